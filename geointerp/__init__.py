@@ -1,0 +1,15 @@
+"""Station readings to rasters, and hole filling, with honest prediction intervals.
+
+Importing the package adds ``interp_idw`` and its kin to GeoDataFrames, DataArrays and Datasets.
+"""
+
+import lazy_loader as _lazy_loader
+
+from . import _registry
+
+# The public names are listed in __init__.pyi and load on first use, so that the command line's
+# help and a dask worker import only what they need.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+__version__ = "0.1.0"
+
+_registry.add_accessors()

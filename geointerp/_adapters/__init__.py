@@ -1,0 +1,1 @@
+"""From pandas, geopandas and xarray objects to plain arrays, and back."""

@@ -1,0 +1,133 @@
+"""What an xarray object says of its own grid: dimensions, CRS, transform and nodata."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import rioxarray  # noqa: F401  (registers `.rio`)
+import xarray as xr
+from affine import Affine
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from .._errors import InputError
+
+Labelled = xr.DataArray | xr.Dataset
+
+LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
+LATITUDE_NAMES = ("latitude", "lat")
+X_NAMES = ("x", "easting", "east", "projection_x_coordinate", *LONGITUDE_NAMES)
+Y_NAMES = ("y", "northing", "north", "projection_y_coordinate", *LATITUDE_NAMES)
+LONLAT = CRS.from_epsg(4326)
+
+
+def as_crs(crs: Any) -> CRS | None:
+    try:
+        return None if crs is None else CRS.from_user_input(crs)
+    except CRSError as error:
+        raise InputError(f"{crs!r} is not a known CRS. Give one such as 'EPSG:4326'.") from error
+
+
+def metres_per_unit(crs: CRS | None) -> float | None:
+    """The length of the unit that distances are given in: the metre where the CRS is geographic."""
+    if crs is None:
+        return None
+    return 1.0 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+
+
+def find_axis(data: Labelled, among: Iterable[Hashable], names: Iterable[str]) -> Hashable | None:
+    """The dimension or coordinate that has one of `names`, as its name or its CF standard name."""
+    among = list(among)
+    for name in names:
+        for key in among:
+            attrs = data.coords[key].attrs if key in data.coords else {}
+            if name in (str(key).lower(), attrs.get("standard_name")):
+                return key
+    return None
+
+
+def find_spatial_dims(data: Labelled) -> tuple[Hashable, Hashable] | None:
+    """The (y, x) dimensions, where names or CF attributes tell which they are."""
+    y, x = find_axis(data, data.dims, Y_NAMES), find_axis(data, data.dims, X_NAMES)
+    if y is None or x is None:
+        axes = {data[dim].attrs.get("axis"): dim for dim in data.dims}
+        y, x = axes.get("Y"), axes.get("X")
+    return None if y is None or x is None else (y, x)
+
+
+def spatial_dims(raster: Labelled) -> tuple[Hashable, Hashable]:
+    """The (y, x) dimensions; the last two where nothing else tells."""
+    if found := find_spatial_dims(raster):
+        return found
+    dims = list(raster.dims)
+    if len(dims) < 2:
+        raise InputError(f"A raster needs two dimensions, such as y and x; got {tuple(dims)}.")
+    return dims[-2], dims[-1]
+
+
+def crs_of(data: Labelled, x: Hashable | None = None) -> CRS | None:
+    """The declared CRS; failing that EPSG:4326, if the coordinate `x` is a longitude."""
+    if (declared := data.rio.crs) is not None:
+        return as_crs(declared.to_wkt(version="WKT2_2019"))
+    if x is None:
+        x = spatial_dims(data)[1]
+    return LONLAT if x in data.coords and find_axis(data, [x], LONGITUDE_NAMES) else None
+
+
+def stored_transform(raster: Labelled) -> Affine | None:
+    """The transform written beside the CRS, which slicing leaves out of date."""
+    mapping = raster.coords.get(raster.rio.grid_mapping)
+    text = None if mapping is None else mapping.attrs.get("GeoTransform")
+    return None if text is None else Affine.from_gdal(*map(float, text.split()))
+
+
+def is_rotated(transform: Affine | None) -> bool:
+    return transform is not None and (transform.b != 0 or transform.d != 0)
+
+
+def transform_of(raster: Labelled) -> Affine | None:
+    """From (column, row) to coordinates; None where the cells are unevenly spaced.
+
+    The coordinates decide, since they survive slicing. The stored transform serves where they
+    cannot tell: on a rotated grid, and for the size of a single row or column.
+    """
+    y, x = spatial_dims(raster)
+    stored = stored_transform(raster)
+    if is_rotated(stored) or x not in raster.coords or y not in raster.coords:
+        return stored or Affine.identity()
+    columns = _even_axis(raster[x].values, stored and (stored.c, stored.a))
+    rows = _even_axis(raster[y].values, stored and (stored.f, stored.e))
+    if columns is None or rows is None:
+        return None
+    # A lone row or column with nothing stored is taken to have square cells.
+    width = columns[1] or abs(rows[1]) or 1.0
+    height = rows[1] or -abs(width)
+    west = columns[0] - (0 if columns[1] else width / 2)
+    north = rows[0] - (0 if rows[1] else height / 2)
+    return Affine(width, 0, west, 0, height, north)
+
+
+def _even_axis(centres: Any, stored: tuple[float, float] | None) -> tuple[float, float] | None:
+    """The first edge and the step of evenly spaced centres. A step of 0 means unknown."""
+    rounding = 2 * np.spacing(np.abs(centres).max()) if centres.dtype.kind == "f" else 0
+    centres = centres.astype(np.float64)
+    if len(centres) > 1:
+        step = (centres[-1] - centres[0]) / (len(centres) - 1)
+    else:
+        step = stored[1] if stored else 0.0
+
+    def misfit(edge: float, size: float) -> float:
+        return np.abs(edge + size * (np.arange(len(centres)) + 0.5) - centres).max() - rounding
+
+    # Stored numbers that still fit are kept as they are, free of rounding.
+    if stored and misfit(*stored) <= 1e-9 * abs(step):
+        return stored
+    edge = centres[0] - step / 2
+    return (edge, step) if misfit(edge, step) <= 0.01 * abs(step) else None
+
+
+def nodata_of(raster: xr.DataArray) -> Any:
+    """The value that marks missing cells in the array as it is held, besides NaN; or None."""
+    keys = ("_FillValue", "missing_value", "nodata")
+    declared = next((raster.attrs[key] for key in keys if raster.attrs.get(key) is not None), None)
+    return None if declared is None or np.isnan(declared) else declared

@@ -1,0 +1,71 @@
+"""Checks on options and sizes, each with an error that names the cause and the remedy."""
+
+import math
+from collections.abc import Collection
+from importlib import import_module
+from numbers import Integral, Real
+from types import ModuleType
+
+import psutil
+
+from ._errors import InputError, MissingExtraError, TooLargeError
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    whole: bool = False,
+    also: tuple[str | None, ...] = (),
+) -> None:
+    """Require a finite number within the limits, or one of the special values in `also`."""
+    if isinstance(value, str | None) and value in also:
+        return
+    if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
+        number = float(value)  # type: ignore[arg-type]
+        if (
+            math.isfinite(number)
+            and (above is None or number > above)
+            and (at_least is None or number >= at_least)
+            and (below is None or number < below)
+            and (at_most is None or number <= at_most)
+        ):
+            return
+    limits = {"above": above, "of at least": at_least, "below": below, "of at most": at_most}
+    wanted = " and".join(
+        f" {word} {limit:g}" for word, limit in limits.items() if limit is not None
+    )
+    others = "".join(f", or {option!r}" for option in also)
+    kind = "whole number" if whole else "number"
+    raise InputError(f"{name} must be a {kind}{wanted}{others}; got {value!r}.")
+
+
+def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse a job of `size` bytes that would take more than 80% of the machine's memory."""
+    total = psutil.virtual_memory().total
+    if size > 0.8 * total:
+        raise TooLargeError(
+            f"{what} needs {size / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{total / 2**30:,.1f} GiB. {remedy}"
+        )
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f"{purpose} needs {package}. Run `pip install {package}`, or install geointerp "
+            f"with its [{extra}] extra."
+        ) from error

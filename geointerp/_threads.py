@@ -1,0 +1,55 @@
+"""Spread serial kernels over the cores. numba's own parallel mode can abort under dask."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import TypeVar
+
+import numba
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_serial: ContextVar[bool] = ContextVar("serial", default=False)
+_blas = cache(ThreadpoolController)
+
+
+def thread_count() -> int:
+    """All cores, or NUMBA_NUM_THREADS; but one inside a task, whose pool has taken them."""
+    return 1 if _serial.get() else numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
+@contextmanager
+def serially() -> Iterator[None]:
+    """Mark the body of a dask task, so that it starts no threads of its own."""
+    token = _serial.set(True)
+    try:
+        yield
+    finally:
+        _serial.reset(token)
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], *, progress: str | None = None
+) -> list[Result]:
+    """Apply `function` to each item on all cores, with a bar labelled `progress` if given."""
+    items = list(items)
+
+    def shown(results: Iterable[Result]) -> list[Result]:
+        return list(tqdm(results, desc=progress, total=len(items)) if progress else results)
+
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        return shown(map(function, items))
+    with serially():
+        context = copy_context()
+    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+        try:
+            return shown(pool.map(lambda item: context.copy().run(function, item), items))
+        finally:
+            pool.shutdown(cancel_futures=True)

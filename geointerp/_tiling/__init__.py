@@ -1,0 +1,1 @@
+"""Evaluation tile by tile, on threads or with dask."""
