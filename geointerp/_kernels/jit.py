@@ -1,7 +1,11 @@
 """The one way that kernels are compiled."""
 
+import sys
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,7 +16,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _KEEP_ORDER = frozenset({"contract", "nsz"})
 
 
+@cache
+def _borrowed_code(module: str) -> int:
+    """A checksum of the other files whose kernels this module calls, directly or not."""
+    names = vars(sys.modules[module]).values()
+    others = {item.__module__ for item in names if numba.extending.is_jitted(item)} - {module}
+    checksum = 0
+    for other in sorted(others):
+        source = Path(str(sys.modules[other].__file__)).read_bytes()
+        checksum = zlib.crc32(source, checksum ^ _borrowed_code(other))
+    return checksum
+
+
 def _compile(function: Function, flags: frozenset[str], **options: Any) -> Function:
+    # numba watches only a kernel's own file. It names the cache after the function, so a
+    # checksum in the name retires code compiled against another file's older version.
+    with suppress(OSError):
+        function.__qualname__ += f"_{_borrowed_code(function.__module__):x}"
     compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=set(flags), **options)
     # With no writable folder there is no cache, and with NUMBA_DISABLE_JIT nothing to cache.
     with suppress(RuntimeError, AttributeError):
