@@ -1,0 +1,120 @@
+"""Inverse distance weighting (Shepard, 1968)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .jit import kernel
+from .neighbors import LANES, Search, Tiles, find_limits, load_lanes, measure, rank, ranks_needed
+from .vector_math import arc_squared, exp, log, short_arc_squared
+
+_STRIP = 256  # cells whose working arrays stay in the first-level cache
+
+
+class Weighting(NamedTuple):
+    power: float
+    smoothing: float
+    sphere: float  # its radius, or 0 for straight distances
+    rounding: float
+
+
+@kernel
+def soften(squared: Floats, count: int, weighting: Weighting) -> None:
+    """Turn squared chords into d² + smoothing², with exactly 0 for d on a station."""
+    radius = weighting.sphere
+    if radius:
+        long_chords = 0
+        for lane in range(count):
+            long_chords += squared[lane] > radius * radius
+        if long_chords:
+            for lane in range(count):
+                squared[lane] = arc_squared(squared[lane], radius)
+        else:
+            for lane in range(count):
+                squared[lane] = short_arc_squared(squared[lane], radius)
+    on_station, added = weighting.rounding**2, weighting.smoothing**2
+    for lane in range(count):
+        squared[lane] = (squared[lane] if squared[lane] > on_station else 0.0) + added
+
+
+@kernel
+def weigh(squared: Floats, count: int, unit: Floats, power: float) -> None:
+    """Turn softened distances into weights. The one at distance `unit` is 1, even if that is 0."""
+    for lane in range(count):
+        squared[lane] = unit[lane] / squared[lane] if squared[lane] != unit[lane] else 1.0
+    if power != 2:
+        for lane in range(count):
+            ratio = squared[lane]
+            raised = exp(power / 2 * log(ratio))
+            squared[lane] = raised if 0 < ratio < np.inf else ratio
+
+
+@kernel
+def idw_nearest(
+    points: Floats, stations: Floats, values: Floats, tiles: Tiles, search: Search,
+    weighting: Weighting, means: Floats, counts: Floats,
+) -> None:  # fmt: skip
+    """The weighted mean of each cell's neighbours, and their number."""
+    lanes, best = (
+        np.empty((points.shape[1], LANES)),
+        np.empty((ranks_needed(search, stations), LANES)),
+    )
+    weights, limits, inside = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    total, weighted, used = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    nearest = best[0]
+    for tile in range(len(tiles.first)):
+        cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
+        candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
+        count = len(cells)
+        load_lanes(points, cells, lanes)
+        rank(lanes, count, stations, candidates, best, weights)
+        find_limits(best, count, search, len(stations), limits)
+        # Weights relative to the nearest station's cannot overflow, whatever the power.
+        soften(nearest, count, weighting)
+        for lane in range(count):
+            total[lane] = weighted[lane] = used[lane] = 0.0
+        for station in candidates:
+            measure(lanes, count, stations, station, weights)
+            takers = 0
+            for lane in range(count):
+                inside[lane] = weights[lane] <= limits[lane]
+                takers += weights[lane] <= limits[lane]
+            if takers:
+                soften(weights, count, weighting)
+                weigh(weights, count, nearest, weighting.power)
+                value = values[station]
+                for lane in range(count):
+                    weight = weights[lane] * inside[lane]
+                    total[lane] += weight
+                    weighted[lane] += weight * value
+                    used[lane] += inside[lane]
+        for lane in range(count):
+            means[cells[lane]] = weighted[lane] / total[lane]
+            counts[cells[lane]] = used[lane]
+
+
+@kernel
+def add_idw_terms(
+    targets: Floats, stations: Floats, values: Floats, chosen: Ints,
+    weighting: Weighting, unit: float, sums: Floats,
+) -> None:  # fmt: skip
+    """Add Σw to sums[0] and Σwz to sums[1]. A target on a station gets an infinite weight."""
+    lanes, weights, units = np.empty((len(targets), _STRIP)), np.empty(_STRIP), np.empty(_STRIP)
+    for lane in range(_STRIP):
+        units[lane] = unit
+    for start in range(0, targets.shape[1], _STRIP):
+        count = min(_STRIP, targets.shape[1] - start)
+        total, weighted = sums[0, start:], sums[1, start:]
+        for axis in range(len(targets)):
+            strip = targets[axis, start:]
+            for lane in range(count):
+                lanes[axis, lane] = strip[lane]
+        for station in chosen:
+            measure(lanes, count, stations, station, weights)
+            soften(weights, count, weighting)
+            weigh(weights, count, units, weighting.power)
+            value = values[station]
+            for lane in range(count):
+                total[lane] += weights[lane]
+                weighted[lane] += weights[lane] * value

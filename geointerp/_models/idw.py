@@ -1,0 +1,135 @@
+"""Inverse distance weighting."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_number
+from .._errors import InputError
+from .._kernels.idw import Weighting, add_idw_terms, idw_nearest
+from .._types import Floats, Ints
+from .._units import Distance, to_length
+from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
+from .cells import Cells
+from .far_field import radial_sums
+from .neighbors import candidates, search_for
+from .sites import Sites
+
+# Steeper weights than this vary too much across a box for its far field to be interpolated.
+_STEEPEST_FAR_FIELD = 8
+
+
+@dataclass(frozen=True)
+class IDW(DistanceModel["FittedIDW"]):
+    """Inverse distance weighting: a mean of nearby stations that never leaves their range.
+
+    The weights are (d² + smoothing²)^(−power/2), after Shepard (1968).
+
+    Parameters
+    ----------
+    power : float or "auto"
+        How fast a station's weight falls with distance. Above 0.
+    neighbors : int, None or "auto"
+        How many of the nearest stations to use, with any tied for last. None uses all.
+    radius : float, str or None
+        Use only stations within this distance, such as "25 km".
+    min_neighbors : int
+        Give NaN where fewer stations than this lie within the radius.
+    smoothing : float, str or "auto"
+        A distance that rounds off the peaks at stations. With 0 the map passes through them.
+    """
+
+    power: float | Automatic = 2
+    neighbors: int | Automatic | None = 12
+    radius: Distance | None = None
+    min_neighbors: int = 1
+    smoothing: Distance = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("power", self.power, above=0, also=("auto",))
+        check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
+        check_number("min_neighbors", self.min_neighbors, at_least=1, whole=True)
+        if self.radius is not None:
+            to_length("radius", self.radius, 1.0)
+        if not is_auto(self.smoothing):
+            to_length("smoothing", self.smoothing, 1.0)
+        if not isinstance(self.neighbors, str | None) and self.min_neighbors > self.neighbors:
+            raise InputError(
+                f"min_neighbors={self.min_neighbors} can never be met with "
+                f"neighbors={self.neighbors}. Lower the first or raise the second."
+            )
+
+    def _choices(self, ground: Sites) -> dict[str, Sequence[Any]]:
+        spacing = self._framed(ground).spacing
+        return {
+            "power": [2, 0.5, 1, 1.5, 2.5, 3, 4, 6],
+            "neighbors": [max(k, self.min_neighbors) for k in (12, 3, 4, 6, 8, 16, 24, 32, 48)],
+            "smoothing": [share * spacing for share in (0, 0.1, 0.25, 0.5, 1, 2)],
+            **super()._choices(ground),
+        }
+
+    def _neighbor_count(self) -> int | None:
+        return 48 if isinstance(self.neighbors, str) else self.neighbors
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedIDW":
+        return FittedIDW(self, sites, values)
+
+
+class FittedIDW(Fitted):
+    _is_local = True
+
+    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
+        super().__init__(model, sites, values)
+        radius = math.inf if model.radius is None else sites.length("radius", model.radius)
+        smoothing = sites.length("smoothing", model.smoothing)
+        self._search = search_for(sites, model.neighbors, radius)
+        self._weighting = Weighting(float(model.power), smoothing, sites.sphere, sites.rounding)
+        self._range = values.min(), values.max()
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        uses_all = self._search.k == len(self._sites) and self._search.radius == math.inf
+        if uses_all and cells.lattice is not None and self.model.power <= _STEEPEST_FAR_FIELD:
+            means, counts = self._from_all(cells)
+        else:
+            means, counts = self._from_nearest(cells)
+        if self.model.min_neighbors > 1:
+            means = np.where(counts < self.model.min_neighbors, np.nan, means)
+        return Estimate(np.clip(means, *self._range, out=means), counts)  # against rounding
+
+    def _from_nearest(self, cells: Cells) -> Estimate:
+        means, counts = np.empty(len(cells)), np.empty(len(cells))
+        tiles = candidates(self._sites, cells, self._search)
+        stations = self._sites.points
+        idw_nearest(
+            cells.points,
+            stations,
+            self._values,
+            tiles,
+            self._search,
+            self._weighting,
+            means,
+            counts,
+        )
+        return Estimate(means, counts)
+
+    def _from_all(self, cells: Cells) -> Estimate:
+        stations, weighting = self._sites.points, self._weighting
+        unit = (self._sites.extent or 1.0) ** 2
+        # Centred, so that the far field's error scales with the range and not with the values.
+        middle = sum(self._range) / 2
+        values = self._values - middle
+
+        def add(targets: Floats, chosen: Ints, sums: Floats) -> None:
+            add_idw_terms(targets, stations, values, chosen, weighting, unit, sums)
+
+        nodes = 14 if weighting.power <= 3 else 18
+        total, weighted = radial_sums(self._sites, cells, add, 2, nodes=nodes)
+        with np.errstate(invalid="ignore"):
+            means = weighted / total + middle
+        if len(on_stations := np.flatnonzero(~np.isfinite(means))):
+            means[on_stations] = self._from_nearest(cells.take(on_stations)).values
+        return Estimate(means, len(stations))

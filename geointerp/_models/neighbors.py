@@ -1,0 +1,163 @@
+"""The nearest stations of cells. Stations tied with the last one all count."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.neighbors import LANES, Search, Tiles, gather_neighbors, nearest_squared
+from .._kernels.pruning import narrow, tile_boxes
+from .._types import Floats, Ints
+from .cells import Cells
+from .sites import Sites
+
+_FAN = 4  # tiles are narrowed down a quadtree
+
+
+class Neighborhoods(NamedTuple):
+    """Cell i has the stations stations[i, :counts[i]], in rising order of index."""
+
+    stations: Ints
+    counts: Ints
+
+
+def search_for(sites: Sites, k: int | None, radius: float = math.inf) -> Search:
+    """A search for the `k` nearest (None: all) within a distance along the surface."""
+    return Search(int(min(k or len(sites), len(sites))), float(sites.chord(radius)), sites.rounding)
+
+
+def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
+    """Each cell's stations, for a model that works one cell at a time."""
+
+    def compute() -> Neighborhoods:
+        tiles = candidates(sites, cells, search)
+        counts = np.zeros(len(cells), np.int64)
+        width = min(search.k, int((tiles.last - tiles.first).max(initial=0)))
+        while True:
+            stations = np.empty((len(cells), width), np.int64)
+            gather_neighbors(cells.points, sites.points, tiles, search, counts, stations)
+            if counts.max(initial=0) <= width:
+                return Neighborhoods(stations, counts)
+            width = counts.max()  # ties
+
+    return cells.remember("neighborhoods", (sites, search), compute)
+
+
+def nearest_distance(sites: Sites, cells: Cells) -> Floats:
+    """Along the surface, from each cell to its nearest station."""
+    if cells.lattice is None and cells.removed is None:
+        return sites.arc(sites.tree.query(cells.points)[0])
+    squared = np.empty(len(cells))
+    tiles = candidates(sites, cells, search_for(sites, 1))
+    nearest_squared(cells.points, sites.points, tiles, squared)
+    return sites.arc(np.sqrt(squared))
+
+
+def candidates(sites: Sites, cells: Cells, search: Search) -> Tiles:
+    """Tiles of cells with stations enough for the search, for a kernel that works in lanes."""
+
+    def compute() -> Tiles:
+        if search.k == len(sites) and search.radius == math.inf and cells.removed is None:
+            return _with_every_station(len(cells), len(sites))
+        if cells.lattice is not None:
+            return _by_tile(sites, cells.points, cells.lattice.shape, search)
+        return _by_point(sites, cells, search)
+
+    return cells.remember("candidates", (sites, search), compute)
+
+
+def _with_every_station(cells: int, stations: int) -> Tiles:
+    starts = np.append(np.arange(0, cells, LANES), cells)
+    first = np.zeros(len(starts) - 1, np.int64)
+    return Tiles(np.arange(cells), starts, np.arange(stations), first, first + stations)
+
+
+@lru_cache(maxsize=16)
+def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints]:
+    """Cells grouped into squares, in Morton's order, so that any run of tiles is compact."""
+    side = math.isqrt(LANES)
+
+    def spread_bits(length: int) -> Ints:
+        tile = np.arange(length) // side
+        return sum(((tile >> bit) & 1) << 2 * bit for bit in range(length.bit_length()))  # type: ignore[return-value]
+
+    code = (2 * spread_bits(rows)[:, None] + spread_bits(columns)).ravel()
+    cells = np.argsort(code, kind="stable")
+    return cells, np.flatnonzero(np.diff(code[cells], prepend=-1, append=-1))
+
+
+def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Search) -> Tiles:
+    cells, cell_starts = _square_tiles(*shape)
+    count = len(cell_starts) - 1
+    low, high = np.empty((2, count, sites.dimensions))
+    tile_boxes(points, cells, cell_starts, low, high)
+    stations = _within_reach(sites, low.min(axis=0), high.max(axis=0), search)
+    starts = np.array([0, len(stations)])
+    scratch = np.empty(2 * len(stations))
+    for level in range(math.ceil(math.log(count, _FAN) - 1e-9), -1, -1):
+        span = _FAN**level
+        kept = np.empty(_FAN * starts[-1] + 1, np.int64)
+        kept_starts = np.empty(-(-count // span) + 1, np.int64)
+        narrow(
+            sites.points,
+            search,
+            low,
+            high,
+            span,
+            stations,
+            starts,
+            _FAN,
+            kept,
+            kept_starts,
+            scratch,
+        )
+        stations, starts = kept, kept_starts
+    return Tiles(cells, cell_starts, stations, starts[:-1], starts[1:])
+
+
+def _within_reach(sites: Sites, low: Floats, high: Floats, search: Search) -> Ints:
+    """A first, rough cut for a box, by the axis that the sites are sorted on."""
+    if len(sites) < 2000 or sites.frame.stretched:
+        return np.arange(len(sites))
+    reach = search.radius
+    if search.k < len(sites):
+        kth = sites.tree.query((low + high) / 2, [search.k])[0][0]
+        reach = min(reach, kth + math.dist(low, high) / 2)
+    reach = reach * (1 + 1e-9) + 4 * search.rounding
+    axis = sites.cached("first axis", lambda: np.ascontiguousarray(sites.points[:, 0]))
+    return np.arange(*np.searchsorted(axis, [low[0] - reach, high[0] + reach], side="right"))
+
+
+def _by_point(sites: Sites, cells: Cells, search: Search) -> Tiles:
+    """Scattered points share no candidates, so each is a tile of its own."""
+    first, last = np.zeros((2, len(cells)), np.int64)
+    found = [np.empty(0, np.int64)]
+    hidden = np.zeros(len(cells), np.int64)
+    if cells.removed is not None:
+        hidden = (cells.removed >= 0).sum(axis=1)
+    bound = search.radius * (1 + 1e-12) + 4 * search.rounding + 1e-150  # SciPy's is exclusive
+    pending = np.arange(len(cells))
+    asked = int(min(search.k, 64 if search.radius < math.inf else search.k)) + 1
+    asked += int(np.median(hidden)) if len(cells) else 0
+    while len(pending):
+        asked = min(asked, len(sites))
+        distances, stations = sites.tree.query(
+            cells.points[pending], np.arange(1, asked + 1), distance_upper_bound=bound
+        )
+        kth = np.minimum(search.k + hidden[pending], asked) - 1
+        reach = distances[np.arange(len(pending)), kth] * (1 + 1e-12) + 4 * search.rounding
+        wanted = (distances <= reach[:, None]) & (stations < len(sites))
+        done = ~wanted[:, -1] | (asked == len(sites))
+        if cells.removed is not None:
+            for column in cells.removed[pending].T:
+                wanted &= stations != column[:, None]
+        stations = np.sort(np.where(wanted, stations, len(sites))[done], axis=1)
+        counts = wanted[done].sum(axis=1)
+        last[pending[done]] = sum(map(len, found)) + np.cumsum(counts)
+        first[pending[done]] = last[pending[done]] - counts
+        found.append(stations[stations < len(sites)])
+        pending, asked = pending[~done], 2 * asked
+    return Tiles(
+        np.arange(len(cells)), np.arange(len(cells) + 1), np.concatenate(found), first, last
+    )
