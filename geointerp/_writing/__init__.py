@@ -1,0 +1,1 @@
+"""Results to files: GeoTIFF with its QGIS style, NetCDF, Zarr and CSV."""

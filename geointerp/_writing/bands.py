@@ -1,0 +1,106 @@
+"""What to say of each band of a labelled array: its name, unit, scale and tags."""
+
+from collections.abc import Hashable, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pyproj import CRS
+from rasterio.enums import ColorInterp
+
+from .tiff import Band
+
+# Attributes that have a place of their own in a GeoTIFF, or that would be out of date there.
+_NOT_TAGS = {
+    *("_FillValue", "missing_value", "nodata", "nodatavals", "_Unsigned", "long_name", "units"),
+    *("scale_factor", "add_offset", "scales", "offsets", "res", "transform", "crs"),
+    *("grid_mapping", "coordinates", "OVR_RESAMPLING_ALG", "OVERVIEW_RESAMPLING"),
+}
+
+
+def tags_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    return {
+        str(name): value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in attrs.items()
+        if name not in _NOT_TAGS and not str(name).startswith("NETCDF_") and value is not None
+    }
+
+
+def labels_of(coordinate: xr.DataArray) -> list[str]:
+    """A coordinate's values as text; dates in ISO form, with a time only if any has one."""
+    values = np.atleast_1d(coordinate.values)
+    if values.dtype.kind == "M":
+        units = ("D", "m", "s", "ms", "us")
+        exact = (u for u in units if np.array_equal(values.astype(f"M8[{u}]"), values, True))
+        return np.datetime_as_string(values, unit=next(exact, None)).tolist()  # type: ignore[arg-type]
+    if coordinate.name == "statistic" or values.dtype.kind in "OSU":
+        return [value.decode() if isinstance(value, bytes) else str(value) for value in values]
+    shown = pd.to_timedelta(values) if values.dtype.kind == "m" else values
+    return [f"{coordinate.name} {value}" for value in shown]
+
+
+def is_picture(array: xr.DataArray) -> bool:
+    """Whether it is a colour image as rioxarray opens one."""
+    numbered = "band" in array.dims and array["band"].dtype.kind in "iu"
+    return numbered and array.ndim == 3 and array.shape[0] in (3, 4) and array.dtype == np.uint8
+
+
+def bands_of(array: xr.DataArray, crs: CRS | None, *, among_others: bool) -> list[Band]:
+    """One for each plane of `array` (..., y, x). `among_others` makes each name its variable."""
+    dims: list[Hashable] = list(array.dims[:-2])
+    dims += [
+        name for name in ("statistic", "time") if name in array.coords and not array[name].ndim
+    ]
+    labels = {dim: labels_of(array[dim]) for dim in dims}
+    planes = [
+        dict(zip(dims, index, strict=True))
+        for index in product(*(range(len(labels[dim])) for dim in dims))
+    ]
+    alone = array.ndim == 2 or (array.ndim == 3 and array.sizes.get("band") == 1)
+    colours = [ColorInterp.red, ColorInterp.green, ColorInterp.blue] if is_picture(array) else []
+
+    def describe(number: int, plane: dict[Hashable, int]) -> Band:
+        def attribute(*names: str, default: Any) -> Any:
+            return _band_attribute(array, names, plane.get("band", 0), default)
+
+        words = {dim: labels[dim][index] for dim, index in plane.items()}
+        long_name = str(attribute("long_name", default=""))
+        title = "" if array.name is None else str(array.name)
+        if "band" in words and array["band"].dtype.kind in "iu":
+            if long_name and not isinstance(array.attrs["long_name"], str):
+                words["band"] = long_name
+            elif array.sizes["band"] == 1:
+                del words["band"]
+        lead = [title or long_name or "band 1"] if among_others or alone else []
+        units = {"count": "", "distance": distance_unit(crs)}
+        return Band(
+            name=" ".join([*lead, *words.values()]) or title or long_name,
+            unit=units.get(words.get("statistic", ""), str(attribute("units", default=""))),
+            scale=float(attribute("scales", "scale_factor", default=1)),
+            offset=float(attribute("offsets", "add_offset", default=0)),
+            colour=colours[number] if number < len(colours) else ColorInterp.undefined,
+            tags=tags_of(array.attrs) if among_others else {},
+        )
+
+    return [describe(number, plane) for number, plane in enumerate(planes)]
+
+
+def distance_unit(crs: CRS | None) -> str:
+    if crs is None:
+        return ""
+    name = crs.axis_info[0].unit_name
+    return "m" if crs.is_geographic or name == "metre" else name
+
+
+def _band_attribute(array: xr.DataArray, names: tuple[str, ...], index: int, default: Any) -> Any:
+    """rioxarray lists some attributes by the file's bands, and selecting keeps the whole list."""
+    value = next((array.attrs[name] for name in names if name in array.attrs), None)
+    if isinstance(value, tuple | list | np.ndarray):
+        if "band" in array.coords and array["band"].dtype.kind in "iu":
+            index = int(np.atleast_1d(array["band"].values)[index]) - 1
+        elif len(value) != array.sizes.get("band", 1):
+            return default
+        value = value[index] if 0 <= index < len(value) else None
+    return default if value is None else value

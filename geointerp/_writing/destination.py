@@ -1,0 +1,73 @@
+"""Write beside the destination and rename, so that a failure leaves an existing file whole."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from .._errors import InputError, InputTypeError, MissingFileError, TooLargeError
+
+PathLike = str | os.PathLike[str]
+
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+_BEST_COMPRESSION = 100  # reached only by a raster that is nearly all nodata
+
+
+def check_destination(path: PathLike) -> Path:
+    """Require a place that can be written to, before any work is spent on what goes there."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputTypeError(f"path must be a file name; got {type(path).__name__}.")
+    path = Path(path).expanduser()
+    if not path.parent.is_dir():
+        raise MissingFileError(f"The folder {path.parent} does not exist. Create it first.")
+    if not os.access(path.resolve().parent, os.W_OK):
+        raise InputError(f"The folder {path.parent} cannot be written to. Choose another.")
+    if path.exists() and not path.is_file() and not _is_replaceable_store(path):
+        raise InputError(f"{path} is a folder or a device, not a result. Give another name.")
+    return path
+
+
+def _is_replaceable_store(path: Path) -> bool:
+    if path.suffix.lower() != ".zarr" or not path.is_dir():
+        return False
+    return any((path / mark).exists() for mark in _ZARR_MARKS) or not any(path.iterdir())
+
+
+def check_space(path: Path, size: int) -> None:
+    """Refuse `size` bytes of cells that no compression would fit on the disk."""
+    free = shutil.disk_usage(path.resolve().parent).free
+    if size > _BEST_COMPRESSION * free:
+        raise TooLargeError(
+            f"{path.name} would hold {size / 2**30:,.1f} GiB of cells, and its disk has "
+            f"{free / 2**30:,.1f} GiB free. Use a coarser resolution or a smaller extent."
+        )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a draft's path, in a scratch folder. It becomes `path` if nothing is raised."""
+    path = path.resolve()  # a link keeps pointing at its file
+    with TemporaryDirectory(
+        prefix=".geointerp-", dir=path.parent, ignore_cleanup_errors=True
+    ) as folder:
+        shutil.copymode(path.parent, folder)  # workers may run as other users
+        draft = Path(folder, f"draft{path.suffix}")
+        yield draft
+        if path.exists() and (draft.is_dir() or path.is_dir()):
+            _swap(draft, path, aside=Path(folder, "replaced"))
+            return
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+
+
+def _swap(draft: Path, path: Path, aside: Path) -> None:
+    """No system renames a folder over another in one step."""
+    path.rename(aside)
+    try:
+        draft.rename(path)
+    except BaseException:
+        aside.rename(path)
+        raise

@@ -1,0 +1,134 @@
+"""From values to the cells of a file: type, nodata and statistics."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .._errors import InputError
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """A summary of finite values. Summaries of parts add up to that of the whole."""
+
+    count: int = 0
+    minimum: float = math.inf
+    maximum: float = -math.inf
+    mean: float = 0.0
+    squares: float = 0.0  # of the deviations from the mean
+
+    @classmethod
+    def of(cls, values: NDArray) -> "Statistics":
+        if values.size == 0:
+            return cls()
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = float(values.mean(dtype=np.float64))
+            deviations = np.subtract(values, mean, dtype=np.float64).ravel()
+            squares = float(np.einsum("i,i", deviations, deviations))
+        return cls(values.size, float(values.min()), float(values.max()), mean, squares)
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        if not (self.count and other.count):
+            return self if self.count else other
+        count, shift = self.count + other.count, other.mean - self.mean
+        return Statistics(
+            count,
+            min(self.minimum, other.minimum),
+            max(self.maximum, other.maximum),
+            self.mean + shift * other.count / count,
+            self.squares + other.squares + shift * shift * self.count * other.count / count,
+        )
+
+    def tags(self, cells: int) -> dict[str, float]:
+        """Under GDAL's names, for a band of so many cells."""
+        tags = {"STATISTICS_VALID_PERCENT": 100 * self.count / cells}
+        if self.count:
+            tags["STATISTICS_MINIMUM"], tags["STATISTICS_MAXIMUM"] = self.minimum, self.maximum
+            tags["STATISTICS_MEAN"] = self.mean
+            tags["STATISTICS_STDDEV"] = math.sqrt(self.squares / self.count)
+        return tags
+
+
+class Encoded(NamedTuple):
+    cells: NDArray  # (bands, rows, columns)
+    statistics: list[Statistics]
+    hidden: int  # valid values that equal the file's nodata
+
+
+def storage_dtype(dtype: DTypeLike) -> np.dtype:
+    """The nearest type that a GeoTIFF can hold."""
+    try:
+        found = np.dtype(dtype).newbyteorder("=")
+    except TypeError:
+        found = np.dtype(object)
+    if found.kind not in "biuf" or found.itemsize > 8:
+        raise InputError(
+            f"A raster cannot be stored as {dtype}. Use real numbers, such as 'float32' or 'int16'."
+        )
+    return np.dtype({"bool": "uint8", "float16": "float32"}.get(found.name, found))
+
+
+def fits(value: Any, dtype: np.dtype) -> bool:
+    if dtype.kind == "f":
+        return not math.isfinite(value) or abs(float(value)) <= float(np.finfo(dtype).max)
+    return float(value).is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+
+
+def choose_nodata(asked: Any, declared: list[Any], dtype: np.dtype, gaps: bool) -> float | None:
+    """What was asked for; else what all arrays declare; else a value of its own if need be."""
+    if asked is not None:
+        if not isinstance(asked, Real) or not fits(asked, dtype):
+            raise InputError(
+                f"nodata={asked!r} cannot be stored as {dtype}. Give another nodata or dtype."
+            )
+        return dtype.type(asked).item()
+    if len(set(declared)) == 1 and declared[0] is not None and fits(declared[0], dtype):
+        return dtype.type(declared[0]).item()
+    if dtype.kind == "f":
+        return math.nan
+    if not gaps and all(value is None for value in declared):
+        return None
+    # GDAL passes nodata as a double, which holds whole numbers up to 2**53.
+    limits = np.iinfo(dtype)
+    return max(limits.min, -(2**53)) if dtype.kind == "i" else min(limits.max, 2**53)
+
+
+def encode(values: NDArray, *, missing: Any, dtype: np.dtype, nodata: float | None) -> Encoded:
+    """Convert a block whose gaps are NaN or `missing` to `dtype`, with `nodata` in the gaps."""
+    values = np.asarray(values).reshape(-1, *values.shape[-2:])
+    gaps = np.isnan(values)
+    if missing is not None and fits(missing, storage_dtype(values.dtype)):
+        gaps |= values == values.dtype.type(missing)
+    any_gaps = gaps.any()
+    cells = _convert(np.where(gaps, 0, values) if any_gaps else values, dtype)
+    counted = np.isfinite(cells) & ~gaps
+    hidden = 0
+    if nodata is not None and not math.isnan(nodata):
+        clashes = (cells == nodata) & ~gaps
+        hidden = int(np.count_nonzero(clashes))
+        counted &= ~clashes
+    if any_gaps:
+        cells[gaps] = math.nan if nodata is None else nodata
+    statistics = [
+        Statistics.of(band if valid.all() else band[valid])
+        for band, valid in zip(cells, counted, strict=True)
+    ]
+    return Encoded(cells, statistics, hidden)
+
+
+def _convert(values: NDArray, dtype: np.dtype) -> NDArray:
+    """Round rather than truncate, and refuse rather than wrap around."""
+    if not np.can_cast(values.dtype, dtype) and values.size:
+        if dtype.kind != "f" and values.dtype.kind == "f":
+            values = np.rint(values)
+        for extreme in (values.min().item(), values.max().item()):
+            if not fits(extreme, dtype):
+                raise InputError(
+                    f"The value {extreme:g} cannot be stored as {dtype}. Give a wider dtype, or "
+                    "clip the values first."
+                )
+    return values.astype(dtype, copy=False)

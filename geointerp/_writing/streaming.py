@@ -1,0 +1,156 @@
+"""Bring arrays to this process block by block, each task run once and few blocks held."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import dask
+import xarray as xr
+from dask.array.core import normalize_chunks, slices_from_chunks
+from dask.base import get_scheduler
+from dask.core import flatten, get_deps
+from dask.order import order
+from tqdm.auto import tqdm
+
+Region = tuple[slice, ...]
+Graph = dict[Any, Any]
+Deliver = Callable[[Hashable, Any], None]
+
+_BLOCK_SIDE = 1024
+
+
+def stream(
+    arrays: Sequence[xr.Variable],
+    receive: Callable[[int, Region, Any], None],
+    *,
+    prepare: Sequence[Callable[[Any], Any]] | None = None,
+    progress: bool = False,
+) -> None:
+    """Call `receive(array's number, region, block)` in this thread, for each block in any order.
+
+    `prepare` holds a function for each array, applied to its blocks where they are computed.
+    """
+    regions = [_regions(array) for array in arrays]
+    lazy: dict[int, Any] = {}
+    with tqdm(desc="Writing", total=sum(map(len, regions)), disable=not progress) as bar:
+
+        def deliver(number: int, region: Region, block: Any) -> None:
+            receive(number, region, block)
+            bar.update()
+
+        for number, array in enumerate(arrays):
+            function = prepare[number] if prepare else _unchanged
+            if array.chunks is None:
+                for region in regions[number]:
+                    deliver(number, region, function(array[region].values))
+            else:
+                # Two variables may be one array: the number keeps their keys apart.
+                lazy[number] = array.data.map_blocks(
+                    function, token=f"export-{number}", meta=array.data
+                )
+        places = {
+            key: (number, region)
+            for number, array in lazy.items()
+            for key, region in zip(flatten(array.__dask_keys__()), regions[number], strict=True)
+        }
+        if lazy:
+            _compute(list(lazy.values()), lambda key, block: deliver(*places[key], block))
+
+
+def active_client() -> Any:
+    """The dask.distributed client that would compute now, or None."""
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "gather") else None
+
+
+def _unchanged(block: Any) -> Any:
+    return block
+
+
+def _regions(array: xr.Variable) -> list[Region]:
+    sides = [1] * (array.ndim - 2) + [_BLOCK_SIDE] * min(array.ndim, 2)
+    return slices_from_chunks(array.chunks or normalize_chunks(tuple(sides), array.shape))
+
+
+def _compute(arrays: list[Any], deliver: Deliver) -> None:
+    keys = [key for array in arrays for key in flatten(array.__dask_keys__())]
+    merged = dask.highlevelgraph.HighLevelGraph.merge(*(array.dask for array in arrays))
+    graph = dict(arrays[0].__dask_optimize__(merged, keys))
+    if (client := active_client()) is not None:
+        _compute_on_cluster(client, graph, keys, deliver)
+        return
+    outlet = _Outlet(keys, deliver)
+    results = get_scheduler(collections=arrays)(graph, keys, cache=outlet)
+    for key, block in zip(keys, results, strict=True):
+        if block is not None:  # a third party's scheduler, with no use for `cache`
+            deliver(key, block)
+
+
+class _Outlet(dict):
+    """The store of a local scheduler's results, which passes finished blocks on and keeps none.
+
+    The scheduler starts no task while it stores a result, so it cannot outrun the writer.
+    """
+
+    def __init__(self, keys: Iterable[Hashable], deliver: Deliver) -> None:
+        self._keys, self._deliver = set(keys), deliver
+
+    def __setitem__(self, key: Hashable, value: Any) -> None:
+        if key in self._keys:
+            self._deliver(key, value)
+            value = None
+        super().__setitem__(key, value)
+
+
+def _compute_on_cluster(client: Any, graph: Graph, keys: list[Any], deliver: Deliver) -> None:
+    """Keep the workers a few blocks ahead of the writer. Given all, they would fill up."""
+    from distributed import as_completed
+
+    submissions = _submit_singly(client, graph, keys)
+    running = as_completed(loop=client.loop)
+    inputs = {}
+
+    def top_up() -> None:
+        ahead = 2 * sum(client.nthreads().values()) + 2  # asked anew, as clusters grow
+        for future, needed in islice(submissions, max(ahead - len(inputs), 0)):
+            inputs[future.key] = needed
+            running.add(future)
+
+    top_up()
+    for future in running:
+        block = future.result()  # computed again if its worker has died meanwhile
+        future.release()
+        del inputs[future.key]
+        top_up()
+        deliver(future.key, block)
+
+
+def _submit_singly(client: Any, graph: Graph, keys: list[Any]) -> Iterator[tuple[Any, Graph]]:
+    """Submit a block at each step; yield its future and the earlier futures that it builds on.
+
+    A task that later blocks need too, such as a fitted model, is sent once and its result held
+    on the cluster until the last of them has been submitted.
+    """
+    dependencies, waiting = get_deps(graph)
+    held: Graph = {}
+    for key in sorted(keys, key=order(graph).__getitem__):
+        tasks: Graph = {}
+        needed: Graph = {}
+        stack = [key]
+        while stack:
+            task = stack.pop()
+            if task in held:
+                needed[task] = held[task]
+            elif task in graph and task not in tasks:
+                tasks[task] = graph[task]
+                stack.extend(dependencies[task])
+        for task in tasks:
+            for dependency in dependencies[task]:
+                waiting[dependency].discard(task)
+        shared = [task for task in tasks if waiting[task]]
+        future, *futures = client.get(tasks | needed, [key, *shared], sync=False)
+        held.update(zip(shared, futures, strict=True))
+        for task in needed:
+            if not waiting[task]:
+                del held[task]
+        yield future, needed

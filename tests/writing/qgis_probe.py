@@ -1,0 +1,38 @@
+"""Open a raster in QGIS, render it to a PNG and print what QGIS made of it. For QGIS's Python."""
+
+import json
+import os
+import sys
+
+from qgis.core import QgsApplication, QgsMapRendererSequentialJob, QgsMapSettings, QgsRasterLayer
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import QColor
+
+application = QgsApplication([], False)
+application.initQgis()
+layer = QgsRasterLayer(sys.argv[1], "result")
+provider, renderer, extent = layer.dataProvider(), layer.renderer(), layer.extent()
+
+settings = QgsMapSettings()
+settings.setLayers([layer])
+settings.setDestinationCrs(layer.crs())
+settings.setExtent(extent)
+settings.setOutputSize(QSize(layer.width(), layer.height()))
+settings.setBackgroundColor(QColor(0, 0, 0, 0))
+job = QgsMapRendererSequentialJob(settings)
+job.start()
+job.waitForFinished()
+job.renderedImage().save(sys.argv[2])
+
+seen = {
+    "crs": layer.crs().authid(),
+    "extent": [extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()],
+    "bands": [layer.bandName(band + 1) for band in range(layer.bandCount())],
+    "nodata": provider.sourceNoDataValue(1),
+    "overviews": provider.hasPyramids(),
+    "renderer": renderer.type(),
+    "shown": renderer.usesBands(),
+    "legend": [label for label, _ in renderer.legendSymbologyItems()],
+}
+print(json.dumps(seen), flush=True)
+os._exit(0)  # QGIS can crash while Python takes its objects apart

@@ -1,0 +1,81 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from geointerp import GeointerpWarning, to_geotiff
+from tests.writing.rasters import cells, raster, with_interval
+
+SYSTEM_PYTHON = Path("/usr/bin/python3")
+
+
+def stops(result, folder):
+    style = to_geotiff(result, folder / "out.tif").with_suffix(".qml")
+    return [item.attrib for item in ElementTree.parse(style).iter("item")]
+
+
+def test_units_stay_text(tmp_path):
+    unit = '"/><evil a="&amp; µg/m³'
+    last = stops(raster([[0.0, 8.0]], attrs={"units": f"{unit}\x07"}), tmp_path)[-1]
+    assert last["label"] == f"8 {unit}"
+
+
+@pytest.mark.parametrize("values", [[3, 3], [0, 0], [np.nan] * 2, [1e6, 1e6 + 1e-3], [np.inf, 1]])
+def test_the_ramp_always_rises(tmp_path, values):
+    items = stops(raster([np.array(values, float)]), tmp_path)
+    assert (np.diff([float(item["value"]) for item in items]) > 0).all()
+    assert len({item["label"] for item in items}) == len(items) == 9
+
+
+def test_the_ramp_spans_scaled_values(tmp_path):
+    items = stops(raster([[0, 80]], attrs={"scale_factor": 0.1, "add_offset": 5}), tmp_path)
+    assert [float(item["value"]) for item in items] == list(range(5, 14))
+
+
+def test_our_style_is_replaced_or_removed_and_a_users_is_kept(tmp_path):
+    path, style = tmp_path / "out.tif", tmp_path / "out.qml"
+    stops(raster([[0.0, 1.0]]), tmp_path)
+    assert stops(raster([[0.0, 2.0]]), tmp_path)[-1]["value"] == "2.0"
+    to_geotiff(raster([[1.0]]), path, style=False)
+    assert not style.exists()
+    style.write_text("<qgis/>")
+    to_geotiff(raster([[1.0]]), path, style=False)
+    with pytest.warns(GeointerpWarning, match="out.qml was not written by geointerp"):
+        to_geotiff(raster([[1.0]]), path)
+    assert style.read_text() == "<qgis/>"
+
+
+def has_qgis():
+    find = "import importlib.util, sys; sys.exit(not importlib.util.find_spec('qgis'))"
+    return SYSTEM_PYTHON.exists() and subprocess.run([SYSTEM_PYTHON, "-c", find]).returncode == 0
+
+
+@pytest.mark.skipif(not has_qgis(), reason="needs python3-qgis and qgis-providers")
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize("options", [{}, {"nodata": -9999, "cog": True}])
+def test_qgis_shows_the_estimate_in_a_ramp(tmp_path, options):
+    estimate = np.tile(np.linspace(0, 80, 301), (200, 1))
+    estimate[:50, :100] = np.nan
+    result = with_interval(estimate, attrs={"units": "µg/m³ <&>"})
+    path = to_geotiff(result[[1, 0, 2], ::-1], tmp_path / "out.tif", **options)
+    printed = subprocess.check_output(
+        [SYSTEM_PYTHON, Path(__file__).with_name("qgis_probe.py"), path, tmp_path / "map.png"],
+        env={"PATH": os.defpath, "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"},
+    )
+    seen = json.loads(printed.splitlines()[-1])
+    assert seen["crs"] == "EPSG:32632"
+    assert seen["extent"] == [500_000, 4_998_000, 503_010, 5_000_000]
+    assert [name.split()[2] for name in seen["bands"]] == ["lower", "estimate", "upper"]
+    np.testing.assert_equal(seen["nodata"], options.get("nodata", np.nan))
+    assert seen["overviews"]
+    assert (seen["renderer"], seen["shown"]) == ("singlebandpseudocolor", [2])
+    assert seen["legend"][-1] == "80 µg/m³ <&>"
+
+    picture = cells(tmp_path / "map.png").transpose(1, 2, 0)
+    np.testing.assert_array_equal(picture[..., 3] == 0, np.isnan(estimate))
+    colours = [bytes(picture[100, column, :3]).hex() for column in (0, 150, 300)]
+    assert colours == ["440154", "21918c", "fde725"]
