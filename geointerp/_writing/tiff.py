@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate, pairwise, product
@@ -15,8 +16,9 @@ import rasterio.shutil
 import xarray as xr
 from affine import Affine
 from numpy.typing import NDArray
+from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp, Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import BandOverviewError, NotGeoreferencedWarning, RasterioIOError
 from rasterio.windows import Window
 
 from .._checks import check_choice
@@ -41,6 +43,7 @@ class Band:
     scale: float = 1.0
     offset: float = 0.0
     colour: ColorInterp = ColorInterp.undefined
+    palette: dict[int, tuple[int, ...]] | None = None
     tags: dict[str, Any] = field(default_factory=dict)
 
 
@@ -89,17 +92,14 @@ def write_tiff(
     check_space(path, size)
     compress = compress or ("zstd" if size > _LARGE else "deflate")
     factors = _overview_factors(raster.shape, brief=size > _LARGE and not cog)
-    gdal = rasterio.Env(
-        GDAL_CACHEMAX=_GDAL_CACHE, GDAL_NUM_THREADS=thread_count(), GDAL_TIFF_INTERNAL_MASK=True
-    )
-    with replacing(path) as draft, gdal, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    with replacing(path) as draft, _gdal_session(path):
         # A COG's layout can only be made by copying a finished file.
         tiled = draft.with_name("tiled") if cog else draft
         with _create(raster, tiled, "zstd" if cog else compress) as file:
             statistics = _write_cells(raster, file, progress)
             _describe(raster, file, statistics)
-            _add_overviews(file, factors)
+            if factors:
+                _add_overviews(file, factors)
         _check_whole(tiled, factors, path)
         if cog:
             _copy_as_cog(tiled, draft, compress)
@@ -108,6 +108,19 @@ def write_tiff(
     for extension in ("aux.xml", "ovr", "msk"):
         Path(f"{path}.{extension}").unlink(missing_ok=True)
     return statistics
+
+
+@contextmanager
+def _gdal_session(path: Path) -> Iterator[None]:
+    settings = rasterio.Env(
+        GDAL_CACHEMAX=_GDAL_CACHE, GDAL_NUM_THREADS=thread_count(), GDAL_TIFF_INTERNAL_MASK=True
+    )
+    with settings, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        try:
+            yield
+        except CPLE_BaseError as error:
+            raise OSError(f"{path} could not be written ({error}). Is the disk full?") from error
 
 
 def _create(raster: Raster, path: Path, compress: str) -> Any:
@@ -136,6 +149,8 @@ def _create(raster: Raster, path: Path, compress: str) -> Any:
     )
     if set(colours) != {ColorInterp.undefined}:
         file.colorinterp = colours
+    if palette := raster.bands[0].palette:
+        file.write_colormap(1, palette)
     return file
 
 
@@ -246,9 +261,8 @@ def _overview_factors(shape: tuple[int, ...], brief: bool) -> list[int]:
 def _add_overviews(file: Any, factors: list[int]) -> None:
     # Integers may be classes, which have no mean.
     resampling = Resampling.average if file.dtypes[0].startswith("float") else Resampling.nearest
-    if factors:
-        with rasterio.Env(ZLEVEL_OVERVIEW=1, ZSTD_LEVEL_OVERVIEW=1):
-            file.build_overviews(factors, resampling)
+    with rasterio.Env(ZLEVEL_OVERVIEW=1, ZSTD_LEVEL_OVERVIEW=1):
+        file.build_overviews(factors, resampling)
 
 
 def _copy_as_cog(source: Path, path: Path, compress: str) -> None:
@@ -272,7 +286,7 @@ def _check_whole(draft: Path, factors: list[int], path: Path) -> None:
         with rasterio.open(draft) as file:
             length = draft.stat().st_size
             whole = all(0 < end <= length for end in _tile_ends(file, factors))
-    except RasterioError:
+    except (RasterioIOError, BandOverviewError):
         whole = False
     if not whole:
         raise OSError(f"{path} could not be written in full. Is the disk full?")
