@@ -98,9 +98,10 @@ def write_tiff(
         with _create(raster, tiled, "zstd" if cog else compress) as file:
             statistics = _write_cells(raster, file, progress)
             _describe(raster, file, statistics)
-            if factors:
-                _add_overviews(file, factors)
-        _check_whole(tiled, factors, path)
+        _check_whole(tiled, [], path)  # GDAL can crash on making overviews of a broken file
+        if factors:
+            _add_overviews(tiled, factors)
+            _check_whole(tiled, factors, path)
         if cog:
             _copy_as_cog(tiled, draft, compress)
             _check_whole(draft, factors, path)
@@ -258,11 +259,10 @@ def _overview_factors(shape: tuple[int, ...], brief: bool) -> list[int]:
     return [2**level for level in range(2 if brief else 1, levels + 1)]
 
 
-def _add_overviews(file: Any, factors: list[int]) -> None:
-    # Integers may be classes, which have no mean.
-    resampling = Resampling.average if file.dtypes[0].startswith("float") else Resampling.nearest
-    with rasterio.Env(ZLEVEL_OVERVIEW=1, ZSTD_LEVEL_OVERVIEW=1):
-        file.build_overviews(factors, resampling)
+def _add_overviews(path: Path, factors: list[int]) -> None:
+    with rasterio.Env(ZLEVEL_OVERVIEW=1, ZSTD_LEVEL_OVERVIEW=1), rasterio.open(path, "r+") as file:
+        measured = file.dtypes[0].startswith("float")  # integers may be classes, with no mean
+        file.build_overviews(factors, Resampling.average if measured else Resampling.nearest)
 
 
 def _copy_as_cog(source: Path, path: Path, compress: str) -> None:
