@@ -6,7 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
-import pandas as pd
+
+from .._errors import InputTypeError
+from .files import read_table
+from .stations import to_stations
+from .table import Options
 
 
 def read_stations(
@@ -53,6 +57,18 @@ def read_stations(
         The number of lines above the header.
     day_first : bool, optional
         Whether 01/02/2024 is 1 February (True) or 2 January (False).
+
+    Returns
+    -------
+    GeoDataFrame
+        One row for each station that has a position, with the file's own column names. Units
+        found in the header are in ``attrs["units"]``.
+
+    Notes
+    -----
+    Longitude and latitude columns mean EPSG:4326. Whatever is dropped or assumed is said in a
+    `GeointerpWarning`, and where the file is ambiguous the message names the argument that
+    settles it.
     """
     options = dict(locals())
     return read_with_report(options.pop("path"), **options)[0]
@@ -62,13 +78,8 @@ def read_with_report(
     path: str | PathLike[str], **options: Any
 ) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
     """As `read_stations`, with what was read and how."""
-    if Path(path).suffix.lower() != ".csv":
-        stations = gpd.read_file(path, layer=options.get("layer"))
-        return stations, {"format": "vector", "CRS": str(stations.crs)}
-    table = pd.read_csv(path)
-    lonlat = "longitude" in table and not options.get("x")
-    x = options.get("x") or ("longitude" if lonlat else "x")
-    y = options.get("y") or ("latitude" if lonlat else "y")
-    crs = options.get("crs") or ("EPSG:4326" if lonlat else None)
-    stations = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table[x], table[y]), crs=crs)
-    return stations, {"format": "text", "coordinates": f"{x}, {y}", "CRS": str(crs)}
+    if not isinstance(path, str | PathLike):
+        raise InputTypeError(f"path must be the name of a file; got {type(path).__name__}.")
+    checked = Options(**options)
+    table = read_table(Path(path).expanduser(), checked)
+    return to_stations(table, checked), table.report

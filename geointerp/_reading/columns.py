@@ -1,0 +1,191 @@
+"""What each column holds: numbers, dates or text, and which of its cells are missing."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, warn
+from .._types import Floats
+from .dates import date_fields, dates_in_numbers, parse_dates
+from .names import listed, words
+from .numbers import MISSING_WORDS, decimal_marks, is_number, readings, split_unit
+from .table import Options, Table
+
+_SAMPLE = 200
+_IDENTIFIER = re.compile(r"\b(?:id|code|name|no|nr|station|stn|site|sample|wmo|zip)$")
+_SENTINEL = re.compile(r"-99(\.9+)?|-?9{3,}(\.9+)?|-(7{3,}|8{3,})|-?3276[78]|65535")
+_TRUTH = {"true": True, "false": False}
+
+
+def is_text(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column, skipna=True) == "string"
+
+
+def is_missing(text: str, options: Options) -> bool:
+    return text.lower() in MISSING_WORDS or text.lower() in options.missing_words
+
+
+def distinct_cells(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Each cell's place in a list of the column's trimmed texts, which ends with a blank."""
+    places, texts = pd.factorize(column)
+    return places, [*map(str.strip, texts.tolist()), ""]
+
+
+def one_type(column: pd.Series) -> pd.Series:
+    """Cells of any type as numbers or dates if every one is, and otherwise as text."""
+    column = column.infer_objects()
+    return column.map(_spell_cell, na_action="ignore") if column.dtype == object else column
+
+
+def _spell_cell(cell: object) -> str:
+    text = str(cell)
+    # A further zero keeps the true number 1.234 from being taken for a thousand and more.
+    return f"{text}0" if isinstance(cell, float) and text[-4:-3] == "." else text
+
+
+def understand(name: str, column: pd.Series, table: Table, options: Options) -> pd.Series:
+    """Give a column its type and its missing values."""
+    if is_text(column):
+        column = _from_text(name, column, table, options)
+    if column.dtype.kind not in "iuf":
+        return column
+    if options.missing_numbers:
+        # Rounded as the column is, or float32's -99.9 would never match.
+        precision = column.dtype if column.dtype == np.float32 else np.float64
+        column = column.mask(column.isin(np.array(options.missing_numbers, dtype=precision)))
+    if column.dtype.kind == "f" and (infinite := np.isinf(column)).any():
+        warn(f"{infinite.sum():,} infinite value(s) in {name!r} were taken as missing.")
+        column = column.mask(infinite)
+    return dates_in_numbers(name, column)
+
+
+def _from_text(name: str, column: pd.Series, table: Table, options: Options) -> pd.Series:
+    filled = column.dropna()
+    spread = filled.iloc[:: max(len(filled) // _SAMPLE, 1)].tolist()
+    spread = [text for text in map(str.strip, spread) if not is_missing(text, options)]
+    dates = 2 * sum(date_fields(text) is not None for text in spread) > len(spread)
+    if spread and not dates and 2 * sum(map(is_number, spread)) < len(spread):
+        return _as_text(column, spread, options)
+    places, texts = distinct_cells(column)
+    present = {place: text for place, text in enumerate(texts) if not is_missing(text, options)}
+    cells = list(present.values())
+    if dates:
+        values = parse_dates(name, cells, options.day_first)
+    else:
+        values = None if _are_codes(cells, table) else _as_numbers(name, cells, table, options)
+    if values is None:
+        return _as_text(column, spread, options)
+    return pd.Series(values, index=list(present)).reindex(places).set_axis(column.index)
+
+
+def _as_text(column: pd.Series, sample: list[str], options: Options) -> pd.Series:
+    """Trimmed text. Here NA may be Namibia, so only blanks and the user's marks are missing."""
+    column = column.str.strip()
+    blank = column.str.lower().isin(options.missing_words) if options.missing_words else False
+    column = column.mask(blank | (column == ""))
+    if sample and all(text.lower() in _TRUTH for text in sample):
+        truth = column.str.lower().map(_TRUTH)
+        return truth.astype("boolean") if truth.count() == column.count() else column
+    accented = column.str.contains("[\u0300-\u036f\u1160-\u11ff\u3099\u309a]", na=False)
+    return column.str.normalize("NFC") if accented.any() else column
+
+
+def _are_codes(cells: list[str], table: Table) -> bool:
+    """Whether digits are identifiers: zero-padded, too long for a number, or declared as text."""
+    if not cells or not all(cell.isalnum() for cell in cells):
+        return False
+    return table.typed or any(cell[0] == "0" != cell or len(cell) > 15 for cell in cells)
+
+
+def _as_numbers(name: str, cells: list[str], table: Table, options: Options) -> Floats | None:
+    values = parse_numbers(name, cells, table, options)
+    if odd := [cell for cell, value in zip(cells, values, strict=True) if np.isnan(value)]:
+        if not _IDENTIFIER.search(words(name)):
+            warn(
+                f"{name!r} was left as text, since it holds {listed(odd, 3)} among its numbers. "
+                "Correct such cells, or name them in missing=."
+            )
+        return None
+    return whole_if_possible(values)
+
+
+def whole_if_possible(values: Floats) -> np.ndarray:
+    whole = len(values) and (np.abs(values) <= 2**53).all() and (values % 1 == 0).all()
+    return values.astype(np.int64) if whole else values
+
+
+def parse_numbers(name: str, cells: Sequence[str], table: Table, options: Options) -> Floats:
+    """The cells' values, NaN where one is not a number. A unit beside them goes to the table."""
+    parts = [split_unit(cell) for cell in cells]
+    units = [unit for _, unit in parts if unit]
+    unit = table.units.get(name, units[0]) if units else None
+    found = [readings(number) if beside in (None, unit) else {} for number, beside in parts]
+    doubtful = (c for c, values in zip(cells, found, strict=True) if len({*values.values()}) > 1)
+    marks = decimal_marks(found)
+    mark = _settle_mark(name, next(doubtful, None), marks, table, options)
+    if unit and all(found):
+        table.units[name] = unit
+    table.decimal_marks |= marks
+    return np.array([values.get(mark, next(iter(values.values()), np.nan)) for values in found])
+
+
+def _settle_mark(name: str, cell: str | None, own: set[str], table: Table, options: Options) -> str:
+    """The decimal mark for a cell such as 1,234: the user's, the column's or the file's."""
+    if cell is None or options.decimal:
+        return options.decimal or "."
+    marks = own or table.decimal_marks
+    values = readings(split_unit(cell)[0])
+    if len(marks) != 1 and (own or "," in cell):
+        raise InputError(
+            f"{cell!r} in {name!r} could be {values['.']:g} or {values[',']:g}. Say which mark "
+            "is the decimal one, with decimal='.' or decimal=','."
+        )
+    mark = "," if marks == {","} else "."
+    if not own and any(other not in cell for other in marks):
+        warn(
+            f"{cell!r} in {name!r} was read as {values[mark]:g}, going by the decimal marks of "
+            "the other columns. If that is wrong, give decimal=."
+        )
+    return mark
+
+
+def warn_of_sentinels(frame: pd.DataFrame) -> None:
+    """Point out values such as -9999 that stand apart from the rest of their column."""
+    found: dict[str, list[str]] = {}
+    count = 0
+    for name, column in frame.select_dtypes("number").items():
+        for value in _sentinels(column):
+            found.setdefault(_spelled(value), []).append(str(name))
+            count += (column == value).sum()
+    if found:
+        where = "; ".join(f"{value} in {listed(names, 5)}" for value, names in found.items())
+        warn(
+            f"{count:,} value(s) look like marks for a missing reading, and were kept: {where}. "
+            f"If they are, give missing=[{', '.join(found)}]."
+        )
+
+
+def _spelled(value: float) -> str:
+    return str(value).removesuffix(".0")
+
+
+def _sentinels(column: pd.Series) -> list[float]:
+    def suspect(value: float) -> bool:
+        return abs(value) >= 1e20 or bool(_SENTINEL.fullmatch(_spelled(value)))
+
+    rest, peeled = column, []
+    while rest.count() and (ends := [end for end in {rest.min(), rest.max()} if suspect(end)]):
+        peeled += ends
+        rest = rest[~rest.isin(ends)]
+        if len(peeled) > 6:
+            return []
+    if not peeled or not rest.count():
+        return peeled
+    low, high = float(rest.min()), float(rest.max())
+    return [
+        value
+        for value in sorted(peeled)
+        if value == -9999 or max(low - float(value), float(value) - high) > abs(float(value)) / 4
+    ]

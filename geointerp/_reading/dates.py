@@ -1,0 +1,135 @@
+"""Columns of dates. The order of day and month is settled for a whole column, or not at all."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .._errors import InputError, warn
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            *("jan january", "feb february", "mar march", "apr april", "may", "jun june"),
+            *("jul july", "aug august", "sep sept september", "oct october", "nov november"),
+            "dec december",
+        ),
+        start=1,
+    )
+    for name in names.split()
+}
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_TIME = (
+    r"(?:(?:T|,?\s+)(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?)\s*(?P<half>[AP]M)?"
+    r"\s*(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?)?"
+)
+_SPELLINGS = [
+    re.compile(date + _TIME, re.IGNORECASE | re.ASCII)
+    for date in (
+        r"(?P<year>\d{4})(?P<gap>[-/.])(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
+        rf"(?P<first>\d\d?)(?P<gap>[-/.])(?P<second>\d\d?)(?P=gap){_YEAR}",
+        rf"{_DAY}[- /]?{_MONTH}[- /,]*{_YEAR}",
+        rf"{_MONTH} {_DAY},? {_YEAR}",
+    )
+]
+_DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha|time(stamp)?|datetime|yyyymmdd)(?![a-z])")
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+Fields = dict[str, str]
+
+
+def date_fields(text: str) -> Fields | None:
+    """The named parts of a date in one of the usual spellings."""
+    matches = (spelling.fullmatch(text) for spelling in _SPELLINGS)
+    return next((match.groupdict("") for match in matches if match), None)
+
+
+def parse_dates(name: str, texts: Sequence[str], day_first: bool | None) -> pd.Index | None:
+    """The dates, in UTC if they have time zones; or None, with a warning, if they are in doubt."""
+    if (plain := _parse_iso(texts)) is not None:
+        return plain
+    found = [date_fields(text) for text in texts]
+    fields = [parts for parts in found if parts]
+    if len(fields) < len(texts):
+        odd = texts[found.index(None)]
+        return _leave(name, f"{odd!r} is not a date. If it marks a gap, name it in missing=.")
+    order = _day_comes_first(fields) if day_first is None else day_first
+    if order is None:
+        example = next(text for text, parts in zip(texts, fields, strict=True) if "first" in parts)
+        remedy = "Give day_first=True or day_first=False."
+        return _leave(name, f"day or month could come first, as in {example!r}. {remedy}")
+    zoned = {bool(parts["zone"]) for parts in fields}
+    if len(zoned) > 1:
+        return _leave(name, "only some of its times have a time zone.")
+    spelled = [_to_iso(parts, order) for parts in fields]
+    dates = pd.to_datetime(spelled, format="ISO8601", errors="coerce", utc=zoned.pop())
+    if dates.hasnans:
+        wrong = int(dates.isna().argmax())
+        if day_first is not None and "first" in fields[wrong]:
+            raise InputError(
+                f"With day_first={day_first}, {texts[wrong]!r} in {name!r} is no date."
+            )
+        return _leave(name, f"{texts[wrong]!r} is not a date in the calendar.")
+    if any(len(parts["year"]) == 2 for parts in fields):
+        warn(f"The two-digit years in {name!r} were taken to come last, and to mean 1969 to 2068.")
+    return dates
+
+
+def _leave(name: str, reason: str) -> pd.Index | None:
+    warn(f"The dates in {name!r} were left as text: {reason}")
+    return None
+
+
+def _parse_iso(texts: Sequence[str]) -> pd.Index | None:
+    """The quick way, for a column that is in ISO 8601 throughout."""
+    lengths = set(map(len, texts))
+    if len(lengths) > 1 or not re.match(r"\d{4}-\d\d-\d\d", texts[0]):
+        return None
+    try:
+        return pd.to_datetime(texts, format="ISO8601", utc=bool(re.search(r":.*[-+Z]", texts[0])))
+    except ValueError:
+        return None
+
+
+def _day_comes_first(fields: list[Fields]) -> bool | None:
+    open_ = [parts for parts in fields if "first" in parts]
+    pairs = {(int(parts["first"]), int(parts["second"])) for parts in open_}
+    day_first, month_first = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
+    if day_first or month_first:
+        return day_first if day_first != month_first else None
+    # Those who write 01.02.2024 put the day first.
+    dotted = all(parts["gap"] == "." and len(parts["year"]) == 4 for parts in open_)
+    return True if dotted or all(a == b for a, b in pairs) else None
+
+
+def _to_iso(parts: Fields, day_first: bool) -> str:
+    if "first" in parts:
+        day, month = (parts["first"], parts["second"])[:: 1 if day_first else -1]
+    else:
+        day, month = parts["day"], str(_MONTHS.get(parts["month"].lower(), parts["month"]))
+    year, hour = int(parts["year"]), int(parts["hour"] or 0)
+    if len(parts["year"]) == 2:
+        year += 1900 if year >= 69 else 2000
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"].upper() == "PM" else 0)
+    zone = "Z" if parts["zone"].isalpha() else parts["zone"]
+    return f"{year:04}-{month:0>2}-{day:0>2}T{hour:02}{parts['rest'] or ':00'}{zone}"
+
+
+def dates_in_numbers(name: str, numbers: pd.Series) -> pd.Series:
+    """Turn 20240131 into a date, where the column's name says that it is one."""
+    if not _DATE_NAME.search(name.lower()) or (known := numbers.dropna()).empty:
+        return numbers
+    if known.between(20_000, 60_000).all() and "time" not in name.lower():
+        warn(
+            f"{name!r} was left as numbers, such as {known.iloc[0]:g}. If they are a spreadsheet's "
+            "serial dates, format them as dates and save the file again."
+        )
+    spelling = _COMPACT.get(len(f"{known.iloc[0]:.0f}"))
+    if spelling is None or (known % 1 != 0).any():
+        return numbers
+    dates = pd.to_datetime(known.astype("int64").astype(str), format=spelling, errors="coerce")
+    return dates.reindex(numbers.index) if dates.dt.year.between(1750, 2200).all() else numbers

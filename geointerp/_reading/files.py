@@ -1,0 +1,110 @@
+"""Tell a file's format, by its first bytes where they show it, and hand it to its reader."""
+
+import csv
+import gzip
+import zipfile
+from pathlib import Path, PurePath
+
+from .._checks import check_memory
+from .._errors import GeointerpError, InputError, MissingFileError
+from .sheets import read_workbook
+from .table import MAX_BYTES, SMALLER, Options, Table, check_limit
+from .text import read_text
+from .vectors import read_geojson, read_parquet, read_vector
+
+_VECTOR_SUFFIXES = {".gpkg", ".shp", ".dbf", ".gdb", ".fgb", ".kml", ".gml", ".gpx", ".sqlite"}
+_JSON_SUFFIXES = {".geojson", ".json", ".geojsonl", ".geojsons"}
+_TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xyz"}
+_SIGNATURES = {
+    b"PAR1": "Parquet",
+    b"SQLite format 3": "vector",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"\x1f\x8b": "gzip",
+    b"PK\x03\x04": "zip",
+}
+
+
+def read_table(path: Path, options: Options) -> Table:
+    if not path.exists():
+        raise MissingFileError(f"There is no file {str(path)!r}. Check the name and the folder.")
+    if path.is_dir() and path.suffix.lower() != ".gdb":
+        raise InputError(f"{str(path)!r} is a folder. Name the station file in it.")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path.name!r} is empty. Export or download it again.")
+    try:
+        return _read(path, options)
+    except (GeointerpError, Warning, MemoryError):
+        raise
+    except csv.Error as error:
+        raise InputError(
+            f"A field of {path.name!r} is too long ({error}). Look for a quotation mark that is "
+            "never closed."
+        ) from error
+    except Exception as error:  # each library has its own ways to fail on a damaged file
+        raise InputError(
+            f"{path.name!r} cannot be read: {str(error).rstrip('.')}. If it is damaged or "
+            "incomplete, export or download it again."
+        ) from error
+
+
+def _read(path: Path, options: Options) -> Table:
+    match _format_of(path):
+        case "Parquet":
+            return read_parquet(path)
+        case "vector":
+            return read_vector(path, options)
+        case "JSON":
+            _check_bytes(path.stat().st_size)
+            return read_geojson(path, options)
+        case "xls":
+            return read_workbook(path, "xlrd", options)
+        case "zip":
+            return _read_zip(path, options)
+        case "gzip":
+            with gzip.open(path) as file:
+                return read_text(_unpack(file), options)
+    _check_bytes(path.stat().st_size)
+    return read_text(path.read_bytes(), options)
+
+
+def _format_of(path: Path) -> str:
+    if path.suffix.lower() in _VECTOR_SUFFIXES:
+        return "vector"
+    with path.open("rb") as file:
+        start = file.read(64)
+    if path.suffix.lower() in _JSON_SUFFIXES or start.lstrip().startswith(b"{"):
+        return "JSON"
+    return next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), "text")
+
+
+def _read_zip(path: Path, options: Options) -> Table:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if "__MACOSX" not in member.filename]
+        _check_bytes(sum(member.file_size for member in members))
+        suffixes = [PurePath(member.filename).suffix.lower() for member in members]
+        texts = [m for m, suffix in zip(members, suffixes, strict=True) if suffix in _TEXT_SUFFIXES]
+        if "xl/workbook.xml" in archive.namelist():
+            return read_workbook(path, "openpyxl", options)
+        if _VECTOR_SUFFIXES.intersection(suffixes):
+            return read_vector(path, options)
+        if len(texts) == 1:
+            return read_text(archive.read(texts[0]), options)
+    raise InputError(
+        f"{path.name!r} is an archive, but not of an Excel workbook, a Shapefile or a single "
+        "table. Unpack it and name the station file, or save it as CSV or .xlsx."
+    )
+
+
+def _check_bytes(size: int) -> None:
+    check_limit(size, MAX_BYTES, "bytes of text")
+    check_memory(4 * size, "Reading this file", SMALLER)
+
+
+def _unpack(file: gzip.GzipFile) -> bytes:
+    """Measure before keeping anything: a gzip file does not state its size reliably."""
+    size = 0
+    while block := file.read(2**24):
+        size += len(block)
+        _check_bytes(size)
+    file.seek(0)
+    return file.read()

@@ -1,0 +1,127 @@
+"""Column names: tidying them, their units, and which of them stand for coordinates."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._errors import ColumnError, warn
+
+_BRACKETED = re.compile(r"(.*?)[\s_]*(?:[(（](.+)[)）]|\[(.+)\])")
+_GEOGRAPHIC = {
+    "x": r"longitud[a-z]*|\b(?:[xg]|geo|dec|gps|stn)?(?:long?|lng)(?:dd|deg|itude)?\b"
+    r"|\b(?:geo)?lae?nge(?:ngrad)?\b|\blengte(?:graad)?\b|\blengdegrad\b|долгота|经度|経度",
+    "y": r"latitud[a-z]*|\b(?:[yg]|geo|dec|gps|stn)?lat(?:dd|deg|titude)?\b"
+    r"|\b(?:geo)?breite(?:ngrad)?\b|\bbreedte(?:graad)?\b|\bbreddegrad\b|широта|纬度|緯度",
+}
+# Short words count only in known company: "utm_east" is a coordinate and "wind_east" is not.
+_COMPANY = (
+    r"(?: ?(?:k?m|ft|c?oord[a-z]*|koord[a-z]*|loc[a-z]*|pos[a-z]*|point|centroid|proj[a-z]*|utm"
+    r"|grid|map|station|site|gps|geo|lv|ch|gk|rd|os|bng|wgs|etrs|nad|mga|lambert|l|epsg|dd) ?)*"
+)
+_PLANAR = {
+    "x": rf"eastings?|rechtswert|^{_COMPANY}(x|e|east|ost|este){_COMPANY}$",
+    "y": rf"northings?|hochwert|^{_COMPANY}(y|n|north|nord|norte){_COMPANY}$",
+}
+
+
+class Role(NamedTuple):
+    """What a column's name says that it holds."""
+
+    axis: str
+    geographic: bool
+    rest: str  # the name without the word for the axis, which its partner shares
+
+
+class Pair(NamedTuple):
+    x: str
+    y: str
+
+
+def tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).replace("\ufeff", "").split())
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """Part "Rain (mm)" into its name and its unit."""
+    match = _BRACKETED.fullmatch(name)
+    unit = match and (match[2] or match[3]).strip()
+    return (match[1], unit) if match and unit and not unit.isdecimal() else (name, None)
+
+
+def distinct_names(header: Sequence[str]) -> list[str]:
+    """Give every column a name of its own: blanks by their place, repeats by a suffix."""
+    names = [tidy(name) or f"column_{place}" for place, name in enumerate(header, start=1)]
+    taken, seen, renamed = set(names), Counter[str](), []
+    for place, name in enumerate(names):
+        while name in seen and names[place] in taken:
+            names[place] = f"{name}.{seen[name]}"
+            seen[name] += 1
+        if name in seen:
+            renamed.append(names[place])
+            taken.add(names[place])
+        seen.setdefault(name, 1)
+    if renamed:
+        warn(f"{len(renamed)} repeated column name(s) were numbered: {listed(renamed)}.")
+    return names
+
+
+def listed(names: Sequence[object], most: int = 20) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(str(name)[:60]) for name in names[:most]) + more
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[str]:
+    """The names equal to the one wanted; failing that, equal but for case and unit."""
+    if tidy(wanted) in names:
+        return [tidy(wanted)]
+    folded = tidy(wanted).casefold()
+    return [name for name in names if folded in (name.casefold(), split_name(name)[0].casefold())]
+
+
+def find_column(argument: str, wanted: str, names: Sequence[str]) -> str:
+    found = matching(wanted, names)
+    if len(found) != 1:
+        problem = "fits several columns" if found else "is not a column of the file"
+        raise ColumnError(f"{argument}={wanted!r} {problem}. Choose from {listed(found or names)}.")
+    return found[0]
+
+
+def words(name: str) -> str:
+    """A name as lower-case words without accents: "geoLänge_2" is "geo lange"."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain)
+    return " ".join(re.findall(r"[^\W\d_]+", spaced.lower()))
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> Role | None:
+    if len(name) > 60:
+        return None
+    bare = split_name(name)[0]
+    text, digits = words(bare), "".join(re.findall(r"\d", bare))
+    for patterns in (_GEOGRAPHIC, _PLANAR):
+        for axis, pattern in patterns.items():
+            if match := re.search(pattern, text):
+                start, end = match.span(match.lastindex or 0)
+                rest = (text[:start] + text[end:]).replace(" ", "") + digits
+                return Role(axis, patterns is _GEOGRAPHIC, rest)
+    return None
+
+
+def coordinate_pairs(names: Sequence[str]) -> list[list[Pair]]:
+    """The pairs that the names suggest, in groups of equal standing, the likeliest first."""
+    roles = {name: role for name in names if (role := role_of(name))}
+    groups = []
+    for geographic in (True, False):
+        xs, ys = (
+            [name for name, role in roles.items() if role[:2] == (axis, geographic)][:20]
+            for axis in "xy"
+        )
+        pairs = [Pair(x, y) for x in xs for y in ys]
+        pairs = [pair for pair in pairs if roles[pair.x].rest == roles[pair.y].rest] or pairs
+        groups.append([pair for pair in pairs if not roles[pair.x].rest])
+        groups.append([pair for pair in pairs if roles[pair.x].rest])
+    return [group for group in groups if group]

@@ -1,0 +1,213 @@
+"""Which columns give the stations' positions, and the geometries that they spell."""
+
+import re
+from dataclasses import dataclass, field
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from .._adapters.rasters import as_crs
+from .._errors import ColumnError, InputError, quietly, warn
+from .._types import Floats
+from .angles import parse_angle
+from .columns import distinct_cells, is_missing, is_text, parse_numbers
+from .layout import WKT, is_value
+from .names import Pair, coordinate_pairs, find_column, listed, role_of, words
+from .numbers import readings
+from .table import Options, Table
+
+_COMPASS = {"x": ("E", "W"), "y": ("N", "S")}
+_COUNTED_BACKWARDS = {"x": r"\b(?:w|west)$", "y": r"\b(?:s|south)$"}
+
+
+@dataclass
+class Positions:
+    """A position for every row, NaN where it has none."""
+
+    columns: tuple[str, ...]  # x and y, or the one that holds geometries
+    x: Floats
+    y: Floats
+    geometries: np.ndarray | None = None
+    crs: CRS | None = None  # as the file declares it
+    in_degrees: bool = False  # as the names or the spelling show
+    unreadable: list[str] = field(default_factory=list)
+
+
+def find_positions(table: Table, options: Options) -> Positions:
+    frame, names = table.frame, list(table.frame.columns)
+    if options.x is not None and options.y is not None:
+        pair = Pair(find_column("x", options.x, names), find_column("y", options.y, names))
+        if pair.x == pair.y:
+            raise InputError(f"x= and y= both name {pair.x!r}. Give two different columns.")
+        return _from_pair(pair, table, options)
+    if options.wkt is not None:
+        return _from_wkt(find_column("wkt", options.wkt, names), table, options)
+    if isinstance(frame, gpd.GeoDataFrame) and frame.geometry.notna().any():
+        return _from_geometries(frame.geometry.name, frame.geometry.to_numpy(), frame.crs)
+    return _choose(_candidates(table, options), table, options)
+
+
+def _candidates(table: Table, options: Options) -> list[list[tuple[str, ...]]]:
+    """The columns that could hold the positions, in groups, the likeliest first."""
+    frame = table.frame
+    starts = {name: _first_cells(frame[name]) for name in frame}
+    numeric = [name for name, cells in starts.items() if any(map(is_value, cells))]
+    groups: list[list[tuple[str, ...]]] = [
+        [*group] for group in coordinate_pairs(numeric) or coordinate_pairs(list(frame))
+    ]
+    if wkt := [(str(name),) for name, cells in starts.items() if any(map(WKT.match, cells))]:
+        groups.append([*wkt])
+    if not groups and isinstance(frame, gpd.GeoDataFrame):
+        raise InputError(
+            "No feature has a valid geometry. If the positions are among the columns "
+            f"{listed(list(frame))}, name them with x= and y=, or with wkt=."
+        )
+    if not groups:
+        raise ColumnError(
+            f"No coordinates were recognised among the columns {listed(list(frame))}. Name them "
+            "with x= and y=, or with wkt=."
+        )
+    if (crs := as_crs(options.crs)) and not crs.is_geographic:
+        groups.sort(key=lambda group: _named_in_degrees(group[0]))
+    return groups
+
+
+def _first_cells(column: pd.Series) -> list[str]:
+    known = column.iloc[:1000].dropna()
+    return [str(cell).strip() for cell in (known if len(known) else column.dropna()).iloc[:20]]
+
+
+def _named_in_degrees(columns: tuple[str, ...]) -> bool:
+    return all((role := role_of(name)) and role.geographic for name in columns)
+
+
+def _choose(groups: list[list[tuple[str, ...]]], table: Table, options: Options) -> Positions:
+    """Take the likeliest columns, and speak up if others put the stations somewhere else."""
+
+    def read(columns: tuple[str, ...]) -> Positions:
+        if len(columns) == 1:
+            return _from_wkt(columns[0], table, options)
+        return _from_pair(Pair(*columns), table, options)
+
+    def differs(columns: tuple[str, ...]) -> bool:
+        try:
+            with quietly():
+                other = read(columns)
+        except InputError:
+            return True
+        if not np.allclose((other.x, other.y), (chosen.x, chosen.y), 0, 1e-4, equal_nan=True):
+            return True
+        chosen.crs = chosen.crs or other.crs
+        return False
+
+    first, *others = [columns for group in groups for columns in group]
+    chosen = read(first)
+    rivals = [columns for columns in others if differs(columns)]
+    if tied := [columns for columns in rivals if columns in groups[0]]:
+        choices = ", or with ".join(map(as_arguments, [first, *tied][:5]))
+        raise InputError(f"The file has several sets of coordinates. Choose with {choices}.")
+    if rivals and not (options.crs and _named_in_degrees(first) != _named_in_degrees(rivals[0])):
+        warn(
+            f"The file has {len(rivals) + 1} sets of coordinates, and {as_arguments(first)} was "
+            f"used. For another, give {as_arguments(rivals[0])} and its crs=."
+        )
+    return chosen
+
+
+def as_arguments(columns: tuple[str, ...]) -> str:
+    return f"wkt={columns[0]!r}" if len(columns) == 1 else f"x={columns[0]!r}, y={columns[1]!r}"
+
+
+def _from_geometries(name: str, geometries: np.ndarray, crs: CRS | None) -> Positions:
+    west, south, east, north = shapely.bounds(geometries).T
+    return Positions((name,), (west + east) / 2, (south + north) / 2, geometries, crs)
+
+
+def _from_wkt(name: str, table: Table, options: Options) -> Positions:
+    places, texts = distinct_cells(table.frame[name].astype("string"))
+    prefixes = [WKT.match(text) for text in texts]
+    codes = sorted({prefix[1] for prefix in prefixes if prefix and prefix[1]})
+    if len(codes) > 1:
+        raise InputError(f"{name!r} mixes the SRIDs {listed(codes)}. Bring them to one CRS first.")
+    bare = [prefix and prefix.string[prefix.end() :] for prefix in prefixes]
+    geometries = shapely.from_wkt(np.array(bare, dtype=object), on_invalid="ignore")
+    positions = _from_geometries(name, geometries[places], as_crs(int(codes[0]) if codes else None))
+    failed = (text for text, geometry in zip(texts, geometries, strict=True) if geometry is None)
+    positions.unreadable = [text for text in failed if not is_missing(text, options)]
+    return positions
+
+
+def _from_pair(pair: Pair, table: Table, options: Options) -> Positions:
+    empty = np.empty(0)
+    positions = Positions(pair, empty, empty, in_degrees=_named_in_degrees(pair))
+    x, y = (_coordinate(axis, positions, table, options) for axis in "xy")
+    if positions.in_degrees:
+        x, y = _signed("x", pair, x, table), _signed("y", pair, y, table)
+    positions.x, positions.y = x, y
+    return positions
+
+
+def _coordinate(axis: str, positions: Positions, table: Table, options: Options) -> Floats:
+    """One coordinate's values. What its spelling shows is noted in `positions`."""
+    name = positions.columns["xy".index(axis)]
+    column = table.frame[name]
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    places, texts = distinct_cells(column if is_text(column) else column.astype("string"))
+    texts = ["" if is_missing(text, options) else text for text in texts]
+    projected = (crs := as_crs(options.crs)) is not None and not crs.is_geographic
+    if positions.in_degrees and not projected:
+        values = _decimal_degrees(texts, table)
+    else:
+        values = parse_numbers(name, texts, table, options)
+    others = [place for place in np.flatnonzero(np.isnan(values)) if texts[place]]
+    angles = {place: angle for place in others if (angle := parse_angle(texts[place]))}
+    positions.in_degrees |= sum(abs(a.degrees) <= 360 for a in angles.values()) >= len(texts) / 2
+    for place in others:
+        if not (positions.in_degrees and place in angles):
+            positions.unreadable.append(texts[place])
+        elif angles[place].compass in ("", *_COMPASS[axis]):
+            values[place] = angles[place].degrees
+        else:
+            raise InputError(
+                f"The coordinates look swapped: {name!r}, taken for {axis}, holds "
+                f"{texts[place]!r}. Give {as_arguments(positions.columns[::-1])}."
+            )
+    return values[places]
+
+
+def _decimal_degrees(texts: list[str], table: Table) -> Floats:
+    """No angle runs to thousands, so its mark is the decimal one, and tells the file's too."""
+    marks = {mark for mark in ".," if any(mark in text for text in texts)}
+    table.decimal_marks = table.decimal_marks or marks
+    return np.array([min(readings(text).values(), key=abs, default=np.nan) for text in texts])
+
+
+def _signed(axis: str, pair: Pair, values: Floats, table: Table) -> Floats:
+    """Apply what the heading, or a column of compass letters, says of an angle."""
+    name = getattr(pair, axis)
+    heading = words(f"{name} {table.units.get(name, '')}")
+    if re.search(r"\brad(?:ians?)?$", heading):
+        return np.degrees(values)
+    letters = {each: _compass_column(each, table) for each in "xy"}
+    if letters["x"] is not None and letters["y"] is not None:
+        backwards = table.frame[letters[axis]].str.strip().str.upper() == _COMPASS[axis][1]
+        return np.where(backwards.to_numpy(dtype=bool, na_value=False), -np.abs(values), values)
+    forwards = re.search(r"\b(?:e|east|n|north)\b", heading)
+    if re.search(_COUNTED_BACKWARDS[axis], heading) and not forwards and not (values < 0).any():
+        warn(f"{name!r} is counted to the {'west' if axis == 'x' else 'south'}, so it was negated.")
+        return -values
+    return values
+
+
+def _compass_column(axis: str, table: Table) -> str | None:
+    """The column that holds nothing but E and W, or N and S."""
+    for name, column in table.frame.items():
+        if is_text(column) and {*map(str.upper, _first_cells(column))} <= {*_COMPASS[axis]}:
+            letters = column.dropna().str.strip().str.upper()
+            if len(letters) and letters.isin(_COMPASS[axis]).all():
+                return str(name)
+    return None

@@ -1,0 +1,96 @@
+"""From a raw table to stations: positions first, and then the columns of the rows that have one."""
+
+import re
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from .._errors import InputError, warn
+from .columns import understand, warn_of_sentinels, whole_if_possible
+from .locating import locate
+from .positions import Positions, find_positions
+from .table import Options, Table
+
+_SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|mittel)\s*:?", re.I)
+
+
+def to_stations(table: Table, options: Options) -> gpd.GeoDataFrame:
+    """Build the stations, and add what was found to the table's report."""
+    original = table.frame
+    table.frame = _without_filler(original)
+    positions = find_positions(table, options)
+    crs, kept = locate(positions, table, options)
+    rows = slice(None) if kept.all() else kept
+    x, y = positions.x[rows], positions.y[rows]
+    coordinates = dict(zip(positions.columns, (x, y), strict=False))
+    frame = pd.DataFrame(table.frame)[rows].reset_index(drop=True)
+    columns = {}
+    for name, column in frame.items():
+        if name in coordinates and positions.geometries is None:
+            columns[name] = _coordinate_column(column, coordinates[name], original[name])
+        elif name not in coordinates and column.dtype != "geometry":
+            column = _whole_again(column, original[name])
+            columns[name] = understand(str(name), column, table, options)
+    frame = pd.DataFrame(columns, index=frame.index, copy=False)
+    frame = frame.rename(columns={"geometry": "geometry_text"})
+    in_degrees = crs is not None and crs.is_geographic
+    warn_of_sentinels(frame.drop(columns=[*coordinates] * in_degrees, errors="ignore"))
+    points = shapely.points(x, y) if positions.geometries is None else positions.geometries[rows]
+    stations = gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(points, crs=crs))
+    stations.attrs["units"] = {name: unit for name, unit in table.units.items() if name in frame}
+    table.report |= _findings(table, positions, crs, kept, options)
+    return stations
+
+
+def _without_filler(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop rows of bare separators, and rows of totals at the foot."""
+    if len(frame) and frame.iloc[:, 0].hasnans:
+        frame = frame.dropna(how="all")
+    if frame.empty:
+        raise InputError("The file has no rows of stations. Export or download it again.")
+    labels = [
+        next((cell.strip() for cell in row if isinstance(cell, str)), "")
+        for row in frame.tail(3).itertuples(index=False)
+    ]
+    totals = 0
+    while totals < len(labels) - 1 and _SUMMARY.fullmatch(labels[-1 - totals]):
+        totals += 1
+    # Where other rows are labelled so too, the word is data: the name of a statistic, say.
+    if not totals or frame.iloc[:-totals].isin([labels[-1]]).any(axis=None):
+        return frame
+    warn(f"Dropped {totals} row(s) of totals at the foot of the table ({labels[-1]!r}).")
+    return frame.iloc[:-totals]
+
+
+def _whole_again(column: pd.Series, original: pd.Series) -> pd.Series:
+    """Undo the turning of whole numbers into floats by gaps in rows that have since gone."""
+    if len(column) < len(original) and column.dtype == np.float64 and original.hasnans:
+        return pd.Series(whole_if_possible(column.to_numpy()))
+    return column
+
+
+def _coordinate_column(column: pd.Series, values: np.ndarray, original: pd.Series) -> pd.Series:
+    """Text gives way to the numbers that it spells; numbers stay as the file has them."""
+    if column.dtype.kind in "iuf":
+        return _whole_again(column, original)
+    return pd.Series(whole_if_possible(values))
+
+
+def _findings(
+    table: Table, positions: Positions, crs: CRS | None, kept: np.ndarray, options: Options
+) -> dict[str, str]:
+    marks = {options.decimal} if options.decimal else table.decimal_marks
+    code = crs and crs.to_authority()
+    findings = {
+        "decimal mark": " and ".join("point" if mark == "." else "comma" for mark in sorted(marks)),
+        "coordinates": ", ".join(positions.columns),
+        "CRS": "none (a plane)"
+        if crs is None
+        else crs.name + (f" ({':'.join(code)})" if code else ""),
+        "missing values": ", ".join(sorted(options.missing_words)),
+        "rows": f"{len(kept):,} read, {(~kept).sum():,} dropped",
+    }
+    return {key: text for key, text in findings.items() if text}

@@ -1,0 +1,104 @@
+"""The values that pass between the steps of reading: the user's options, and a raw table."""
+
+import codecs
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from .._checks import check_choice, check_number
+from .._errors import InputError, InputTypeError, TooLargeError
+from .numbers import readings
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+FIXED = "fixed"
+_DELIMITERS = {None, FIXED, *map(chr, range(1, 128))} - {*'"\r\n'}
+
+MAX_BYTES = 2 * 2**30
+MAX_ROWS = 50_000_000
+MAX_COLUMNS = 50_000
+MAX_SHEET_CELLS = 100_000_000
+SMALLER = "Split the file, or keep only the rows and columns that you need."
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise TooLargeError(f"The file has more than the limit of {limit:,} {what}. {SMALLER}")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_stations`, checked."""
+
+    x: str | None = None
+    y: str | None = None
+    wkt: str | None = None
+    crs: Any = None
+    missing: Any = None
+    layer: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    skip_rows: int | None = None
+    day_first: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("x", "y", "wkt", "layer", "sheet", "encoding", "separator"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputTypeError(f"{name}= takes a name, as text; got {value!r}.")
+        if (self.x is None) != (self.y is None):
+            raise InputError("Give x= and y= together: each names one coordinate column.")
+        if self.x is not None and self.wkt is not None:
+            raise InputError("Give either x= and y=, or wkt=, not both.")
+        check_choice("decimal", self.decimal, (".", ",", None))
+        check_number("skip_rows", self.skip_rows, at_least=0, whole=True, also=(None,))
+        if self.day_first not in (True, False, None):
+            raise InputError(f"day_first= must be True, False or None; got {self.day_first!r}.")
+        if self.delimiter not in _DELIMITERS:
+            raise InputError(
+                "separator= must be one ASCII character, 'tab', 'space' or 'fixed'; "
+                f"got {self.separator!r}."
+            )
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError as error:
+            raise InputError(
+                f"encoding={self.encoding!r} is not known. Give one such as 'utf-8' or 'cp1252'."
+            ) from error
+
+    @property
+    def delimiter(self) -> str | None:
+        """The separator as a character, or `FIXED`."""
+        return {**SEPARATORS, r"\t": "\t"}.get(self.separator or "", self.separator)
+
+    @cached_property
+    def missing_words(self) -> set[str]:
+        """The user's marks for a missing value, in lower case."""
+        marks = [] if self.missing is None else self.missing
+        marks = [marks] if isinstance(marks, str) or not isinstance(marks, Iterable) else [*marks]
+        if not all(isinstance(mark, str | Real) for mark in marks):
+            raise InputTypeError(
+                f"missing= takes a number, a text or a list of them; got {self.missing!r}."
+            )
+        return {str(mark).strip().lower() for mark in marks}
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        """Those marks that are numbers, so that -9999 also finds -9999.0."""
+        found = filter(None, map(readings, self.missing_words))
+        return [values["." if "." in values else ","] for values in found]
+
+
+@dataclass
+class Table:
+    """Named columns as a file holds them. Those that are still text have yet to be understood."""
+
+    frame: pd.DataFrame
+    report: dict[str, str]
+    units: dict[str, str] = field(default_factory=dict)
+    decimal_marks: set[str] = field(default_factory=set)  # those that the file plainly uses
+    typed: bool = False  # whether the format itself tells text from numbers

@@ -1,0 +1,233 @@
+"""Text files to tables. We find the layout from the first lines, and pandas reads the rest."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._checks import check_memory
+from .._errors import InputError, warn
+from . import spaced
+from .decoding import to_utf8
+from .layout import HEAD_ROWS, RULE, Layout, find_layout, is_data, no_table, units_of
+from .names import distinct_names
+from .numbers import MISSING_WORDS, decimal_marks, is_number, readings
+from .table import FIXED, MAX_COLUMNS, MAX_ROWS, SEPARATORS, SMALLER, Options, Table, check_limit
+
+_HEAD_BYTES = 2**22
+_COMMENT = re.compile(rb"^(?:#[ #].*|```)$", re.MULTILINE)
+_MISSING = sorted({*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN", "None"})
+
+
+class _Head(NamedTuple):
+    """The first rows as one separator splits them."""
+
+    separator: str
+    rows: list[list[str]]
+    lines: list[int]  # the line on which each row starts, counted from 0, and one more
+    layout: Layout
+
+    def row(self, number: int | None) -> list[str]:
+        return [] if number is None else self.rows[number]
+
+    def merit(self) -> tuple[bool, bool, bool]:
+        fits = abs(len(self.row(self.layout.header)) - self.layout.width) <= 1
+        return self.layout.names_position and fits, self.layout.names_position, fits
+
+
+class _Body(NamedTuple):
+    """The lines below the header."""
+
+    data: bytes
+    separator: str
+    first_line: int  # counted from 1, as an editor does
+
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row that is not blank, with the number of its line."""
+        lines = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8")
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        line = self.first_line
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                yield line, cells
+            line = self.first_line + reader.line_num
+
+
+def read_text(data: bytes, options: Options) -> Table:
+    data, encoding = to_utf8(data, options.encoding)
+    check_limit(data.count(b"\n"), MAX_ROWS, "rows")
+    skipped = options.skip_rows or 0
+    start = _offset(data, skipped)
+    lines = data[start : start + _HEAD_BYTES].decode(errors="ignore").split("\n")[:HEAD_ROWS]
+    head = _find_head(lines, options)
+    layout = head.layout
+    above = skipped + head.lines[layout.start]
+    body = _Body(data[_offset(data, above) :], head.separator, above + 1)
+    if b"#" in body.data or b"`" in body.data:
+        body = body._replace(data=_COMMENT.sub(b"", body.data))
+    if head.separator == " ":
+        top, below = ("" if row is None else lines[row] for row in (layout.header, layout.units))
+        header, units, body, separator = _as_tabbed(top, below, body, options)
+    else:
+        header, units = head.row(layout.header) or [""] * layout.width, head.row(layout.units)
+        header[0] = re.sub(r"^#+\s*(?=\w)", "", header[0])
+        separator = {mark: name for name, mark in SEPARATORS.items()}.get(head.separator, "")
+    table = _read_body(body, header, units, options)
+    line = "none" if layout.header is None else f"line {skipped + head.lines[layout.header] + 1}"
+    separator = separator or repr(head.separator)
+    table.report = {"format": "text", "encoding": encoding, "separator": separator, "header": line}
+    return table
+
+
+def _offset(data: bytes, lines: int) -> int:
+    """Where the text goes on after so many lines."""
+    ends = islice(re.finditer(b"\n", data), lines - 1, None) if lines else None
+    return 0 if ends is None else next((end.end() for end in ends), len(data))
+
+
+def _find_head(lines: list[str], options: Options) -> _Head:
+    """Try each separator; the best gives a header that names coordinates and fits the rows."""
+    declared = re.fullmatch(r'"?sep=([ -~\t])"?', lines[0])  # as Excel understands
+    given = " " if options.delimiter == FIXED else options.delimiter or (declared and declared[1])
+    heads = []
+    for separator in [given] if given else SEPARATORS.values():
+        rows, starts = _split(lines, separator)
+        if layout := find_layout(rows, options):
+            heads.append(_Head(separator, rows, starts, layout))
+            if all(heads[-1].merit()):
+                break
+    if not heads:
+        raise no_table()
+    return max(heads, key=_Head.merit)
+
+
+def _split(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
+    if separator == " ":
+        return [spaced.split_words(line) for line in lines], list(range(len(lines) + 1))
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows, starts = [], [0]
+    for row in reader:
+        rows.append([cell.strip() for cell in row])
+        starts.append(reader.line_num)
+    return rows, starts
+
+
+def _as_tabbed(
+    header: str, units: str, body: _Body, options: Options
+) -> tuple[list[str], list[str], _Body, str]:
+    """Rewrite spaced or fixed-width lines with tabs, so that one reader serves for all text."""
+    lines = body.data.decode().expandtabs().split("\n")
+    names, unit_row, split, kind = spaced.split_table(
+        header.expandtabs(), units.expandtabs(), lines, body.first_line, options
+    )
+    out = io.StringIO()
+    csv.writer(out, delimiter="\t", lineterminator="\n").writerows(
+        [] if RULE.fullmatch(line) else split(line)[: len(names)] for line in lines
+    )
+    return names, unit_row, _Body(out.getvalue().encode(), "\t", body.first_line), kind
+
+
+def _read_body(body: _Body, header: list[str], units: list[str], options: Options) -> Table:
+    sample = [row for _, row in islice(body.records(), HEAD_ROWS)]
+    if not sample:
+        raise no_table()
+    width = max(len(header), *map(len, sample))
+    check_limit(width, MAX_COLUMNS, "columns")
+    lines = body.data.count(b"\n") + (not body.data.endswith(b"\n"))
+    check_memory(3 * len(body.data) + lines * (200 + 24 * width), "Reading this file", SMALLER)
+    cells = [{row[place] for row in sample if place < len(row)} for place in range(width)]
+    marks = decimal_marks(readings(cell) for column in cells for cell in column)
+    frame = _parse(body, cells, {options.decimal} if options.decimal else marks, len(header))
+    if frame.iloc[:, len(header) :].notna().any(axis=None) or _seems_ragged(body, frame, lines):
+        _check_rows(body, len(header))
+    named = [place for place, name in enumerate(header) if name or frame[place].notna().any()]
+    names = distinct_names(header)
+    frame = frame[named].set_axis([names[place] for place in named], axis="columns")
+    return Table(frame, {}, units_of(names, units), marks)
+
+
+def _parse(body: _Body, cells: list[set[str]], marks: set[str], named: int) -> pd.DataFrame:
+    """Let pandas convert the columns that start as plain numbers. The rest stay text for now."""
+    one_mark = len(marks) < 2 and body.separator not in marks
+    numeric = [
+        place
+        for place, column in enumerate(cells)
+        if one_mark and all(is_number(c) or c.lower() in MISSING_WORDS for c in column)
+    ]
+
+    def read(numeric: list[int], **more: Any) -> pd.DataFrame:
+        places = range(len(cells))
+        return pd.read_csv(
+            io.BytesIO(body.data),
+            sep=body.separator,
+            decimal="," if one_mark and marks == {","} else ".",
+            header=None,
+            names=places,
+            dtype=dict.fromkeys(set(places) - set(numeric), str),
+            na_values=dict.fromkeys(places, ("",)) | dict.fromkeys(numeric, _MISSING),
+            keep_default_na=False,
+            skipinitialspace=True,
+            low_memory=False,
+            **more,
+        )
+
+    try:
+        frame = read(numeric)
+    except pd.errors.ParserError as error:
+        _check_rows(body, named)
+        raise InputError(
+            f"The rows cannot be told apart ({str(error).strip()}). Look for a quotation mark "
+            "that is never closed, or for spare separators."
+        ) from error
+    if codes := _possible_codes(body, frame):
+        frame[codes] = read([], usecols=codes)
+    return frame
+
+
+def _possible_codes(body: _Body, frame: pd.DataFrame) -> list[int]:
+    """The columns of whole numbers that may have lost leading zeros, or digits, as numbers."""
+    numbers = frame.select_dtypes("number")
+    whole = [place for place in numbers if not (numbers[place][:HEAD_ROWS] % 1 > 0).any()]
+    padded = bool(whole) and _has_leading_zeros(body)
+    return [place for place in whole if padded or numbers[place].abs().max() > 2**53]
+
+
+def _has_leading_zeros(body: _Body) -> bool:
+    bounds = [re.escape(bound) for bound in (body.separator.encode(), b"\n", b'"', b" ")]
+    padded = rb"0\d+(?![^%s])" % b"".join(bounds)
+    # One search for each byte that can come before a field is far quicker than one for all.
+    found = (re.search(bound + padded, body.data) for bound in bounds)
+    return bool(re.match(padded, body.data)) or any(found)
+
+
+def _seems_ragged(body: _Body, frame: pd.DataFrame, lines: int) -> bool:
+    """A quick test for short rows, which pandas pads, and for rows run together by quotes."""
+    if lines == len(frame) and not frame.iloc[:, -1].hasnans:
+        return False
+    return body.data.count(body.separator.encode()) != len(frame) * (frame.shape[1] - 1)
+
+
+def _check_rows(body: _Body, width: int) -> None:
+    short = []
+    for line, row in body.records():
+        if any(row[width:]):
+            raise InputError(
+                f"Line {line} has {len(row)} fields, but the header has {width}. Put quotes round "
+                f"any value that holds {body.separator!r}, or give separator= or skip_rows=."
+            )
+        if any("\n" in cell and cell.count(body.separator) >= width - 1 for cell in row):
+            raise InputError(
+                f"A quotation mark on line {line} is not closed, and swallows the rows after it. "
+                "Close it or remove it."
+            )
+        if len(row) < width and is_data(row):
+            short.append(line)
+    if short:
+        warn(
+            f"{len(short):,} row(s) have fewer fields than the header, first on line {short[0]}. "
+            "Their last columns were taken to be the missing ones."
+        )

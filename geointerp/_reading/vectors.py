@@ -1,0 +1,80 @@
+"""Formats that know their own columns: GDAL's vector formats, and Parquet."""
+
+import re
+import warnings
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from .._checks import check_memory, import_extra
+from .._errors import InputError, warn
+from .columns import one_type
+from .decoding import to_utf8
+from .layout import units_of
+from .names import listed, matching
+from .table import MAX_ROWS, SMALLER, Options, Table, check_limit
+
+
+def read_vector(source: Path | bytes, options: Options) -> Table:
+    on_disk = isinstance(source, Path)  # or else it is GeoJSON: one layer, already decoded
+    layer = _choose_layer(source, options.layer) if on_disk else None
+    encoding = options.encoding if on_disk else None
+    info = pyogrio.read_info(source, layer=layer, encoding=encoding)
+    _check_size(info["features"], len(info["fields"]))
+    with warnings.catch_warnings():
+        # Said of a property that mixes numbers and text, which we go on to read ourselves.
+        warnings.filterwarnings("ignore", "Could not parse column")
+        frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
+    return _table(frame, {"format": info["driver"], "layer": info["layer_name"]})
+
+
+def read_geojson(path: Path, options: Options) -> Table:
+    data, encoding = to_utf8(path.read_bytes(), options.encoding)
+    table = read_vector(data, options)
+    table.report = {"format": table.report["format"], "encoding": encoding}
+    written = min(len(re.findall(rb'"%s"\s*:' % key, data)) for key in (b"geometry", b"properties"))
+    if written > len(table.frame):
+        warn(
+            f"{written - len(table.frame):,} feature(s) are not valid GeoJSON, and were skipped. "
+            'Each needs "type": "Feature".'
+        )
+    return table
+
+
+def read_parquet(path: Path) -> Table:
+    metadata = import_extra("pyarrow.parquet", "formats", "Reading Parquet").read_metadata(path)
+    _check_size(metadata.num_rows, metadata.num_columns)
+    spatial = b"geo" in (metadata.metadata or {})
+    frame = gpd.read_parquet(path) if spatial else pd.read_parquet(path)
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    return _table(frame, {"format": "GeoParquet" if spatial else "Parquet"})
+
+
+def _check_size(rows: int, columns: int) -> None:
+    check_limit(rows, MAX_ROWS, "rows")
+    check_memory(rows * (200 + 24 * columns), "Reading this file", SMALLER)
+
+
+def _table(frame: pd.DataFrame, report: dict[str, str]) -> Table:
+    frame = frame.rename(columns=str)
+    for name in frame.columns[frame.dtypes == "object"]:
+        if pd.api.types.infer_dtype(frame[name]) in ("mixed", "mixed-integer", "decimal"):
+            frame[name] = one_type(frame[name])
+    return Table(frame, report, units_of(list(frame.columns)), typed=True)
+
+
+def _choose_layer(path: Path | bytes, wanted: str | None) -> str:
+    """The layer asked for, or else the only one that holds points."""
+    kinds = dict(pyogrio.list_layers(path))
+    if wanted is None:
+        points = [name for name, kind in kinds.items() if "Point" in (kind or "")]
+        unsure = [name for name, kind in kinds.items() if kind == "Unknown"]
+        layers = points + unsure or list(kinds)
+    else:
+        layers = matching(wanted, list(kinds))
+    if len(layers) != 1:
+        problem = "Choose one with layer=" if wanted is None else f"layer={wanted!r} is not one"
+        raise InputError(f"The file has the layers {listed(list(kinds))}. {problem}.")
+    return layers[0]

@@ -1,0 +1,135 @@
+"""Finding the coordinates, and their CRS."""
+
+import pytest
+
+from geointerp import InputError, read_stations
+from tests.reading.forms import CLEAN, LATITUDES, LONGITUDES, assert_placed, read_noting, save
+
+
+@pytest.fixture
+def read(tmp_path):
+    return lambda text, **options: read_noting(save(tmp_path, text), **options)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "LON,LAT",
+        "lng,Lat.",
+        "Longitude (°E),Latitude (°N)",
+        "Longitude (E/W),Latitude (N/S)",
+        "decimalLongitude,decimalLatitude",
+        "GEOLAENGE,GEOBREITE",
+        "Länge,Breite",
+        "LONG_DD,LAT_DD",
+        "VL_LONGITUDE,VL_LATITUDE",
+        "longitud,latitud",
+    ],
+)
+def test_usual_names_mean_wgs84(read, names):
+    stations, said = read(CLEAN.replace("longitude,latitude", names).replace("name", "long_name"))
+    assert_placed(stations)
+    assert said == ""
+
+
+@pytest.mark.parametrize(
+    "names", ["x,y", "Xloc,Yloc", "Easting,Northing", "POINT_X,POINT_Y", "utm_e,utm_n", "E,N"]
+)
+def test_planar_names_need_a_crs(read, names):
+    text = f"wind_east,wind_north,{names}\n1,2,600000,200000\n"
+    stations, said = read(text)
+    assert stations.crs is None and "crs=" in said
+    stations, said = read(text, crs=21781)
+    assert (stations.crs, stations.geometry[0].coords[0], said) == (21781, (6e5, 2e5), "")
+
+
+@pytest.mark.parametrize(("prefix", "message"), [("", "crs="), ("SRID=4326;", "")])
+def test_well_known_text(read, prefix, message):
+    rows = [f"{prefix}POINT ({x} {y}),1" for x, y in zip(LONGITUDES, LATITUDES, strict=True)]
+    stations, said = read("\n".join(["geometry,z", *rows]))
+    assert_placed(stations)
+    assert list(stations) == ["z", "geometry"]
+    assert message in said and bool(message) == bool(said)
+
+
+def test_broken_well_known_text_is_counted(read):
+    stations, said = read("a,z\nPOINT (8 47),1\nPOINT (8),2\nPOINT EMPTY,3\n", wkt="a", crs=4326)
+    assert stations["z"].tolist() == [1]
+    assert "Dropped 2" in said and "POINT (8)" in said
+
+
+def test_a_second_pair_is_named_and_can_be_chosen(read):
+    text = "X,Y,lon,lat\n600000,200000,7.4,46.9\n"
+    stations, said = read(text)
+    assert stations.geometry.x[0] == 7.4 and "x='X', y='Y'" in said
+    stations, said = read(text, crs=21781)
+    assert (stations.geometry.x[0], said) == (600000, "")
+    assert read(text, x="x", y="y")[0].crs is None
+
+
+def test_the_same_position_twice_is_no_ambiguity(read):
+    assert read("X,Y,lon,lat,WKT\n7.4,46.9,7.4,46.9,POINT (7.4 46.9)\n")[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("lon1,lat1,lon2,lat2\n1,2,3,4\n", {}, "x='lon1', y='lat1', or with x='lon2'"),
+        ("lon,lat\n35,139\n34,135\n", {}, "swapped; if so, give x='lat', y='lon'"),
+        ("lon,lat\n47°N,8°E\n", {}, "swapped"),
+        ("lon,lat\n600000,200000\n", {}, "crs="),
+        ("lon,lat\n8,47\n", {"crs": 2056}, "does not reproject"),
+        ("lon,lat\n8,47\n", {"crs": "nowhere"}, "not a known CRS"),
+        ("lon,lat\n8,47\n", {"x": "east", "y": "lat"}, "x='east' is not a column.*'lon'"),
+        ("lon,lat,a,b\nhere,there,1,2\n", {}, "No row has a position.*'here'"),
+        ("g\nSRID=4326;POINT (1 2)\nSRID=2056;POINT (1 2)\n", {}, "SRID"),
+    ],
+)
+def test_doubtful_positions_are_refused(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
+
+
+def test_columns_under_each_others_names_can_be_put_right(read):
+    stations, said = read("lon,lat\n35,139\n", x="lat", y="lon")
+    assert (stations.crs, stations.geometry.x[0], said) == (4326, 139, "")
+    assert "swapped" in read("lon,lat\n8,47\n", x="lat", y="lon")[1]
+
+
+def test_positions_off_the_globe_are_dropped_with_a_count(read):
+    stations, said = read("lon,lat,z\n359,47,1\n-99.99,-99.99,2\n400,0,3\n-180,-90,4\n")
+    assert stations["z"].tolist() == [1, 4]
+    assert stations.geometry.x.tolist() == [359, -180]
+    assert "Dropped 2" in said
+
+
+def test_a_missing_mark_that_is_a_true_longitude_drops_no_station(read):
+    assert len(read("lon,lat,z\n-99.99,40,-99.99\n", missing=-99.99)[0]) == 1
+    assert len(read("x,y\n-9999,5000\n4000,5000\n", missing=-9999)[0]) == 1
+
+
+def test_null_island_is_pointed_out(read):
+    assert "(0, 0)" in read("lon,lat\n8,47\n0,0\n")[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "position"),
+    [
+        ("Longitude (°W),Latitude (°N)\n87.5,41\n", {}, (-87.5, 41)),
+        ("lat,NS,lon,EW\n23.5,S,46.5,W\n", {}, (-46.5, -23.5)),
+        ("lon (rad),lat (rad)\n3.141592653589793,0.7853981633974483\n", {}, (180, 45)),
+        ("x (km),y (km)\n600,200.5\n", {"crs": 21781}, (600000, 200500)),
+        ("x,y\n8°30'E,47°15'N\n", {}, (8.5, 47.25)),
+        ("lon;lat\n8,541;47,376\n", {}, (8.541, 47.376)),
+    ],
+)
+def test_headings_and_spellings_are_honoured(read, text, options, position):
+    stations, _ = read(text, **options)
+    assert stations.crs is not None
+    assert stations.geometry[0].coords[0] == pytest.approx(position)
+
+
+def test_sample_data(sample_data):
+    stations = read_stations(sample_data / "chicago_temperature.csv")
+    assert len(stations) == 32
+    assert stations.geometry[0].coords[0] == (-87.627678, 41.878377)
