@@ -51,3 +51,22 @@ def for_scoring(sites: Sites, size: int = 1000) -> Ints:
         return hide_within(sites, np.tile(index, 2), radius)
 
     return sites.cached(("scoring", size), compute)
+
+
+def in_voids(sites: Sites, index: Ints, size: int) -> Ints:
+    """Hide each station in a void of about `size` stations.
+
+    The void is centred on a neighbour, since few cells lie in the very middle of a real one.
+    """
+    alone = leave_one_out(sites, index)
+    centre = sites.tree.query(sites.points[index], [size // 2 + 1])[1][:, 0]
+    void = sites.tree.query(sites.points[centre], np.arange(1, size + 1))[1]
+    for column in alone.T:
+        void[void == column[:, None]] = -1
+    return np.hstack([alone, void])
+
+
+def stack(holdouts: list[Ints]) -> Ints:
+    width = max(holdout.shape[1] for holdout in holdouts)
+    pads = [((0, 0), (0, width - holdout.shape[1])) for holdout in holdouts]
+    return np.vstack([np.pad(h, pad, constant_values=-1) for h, pad in zip(holdouts, pads)])

@@ -46,12 +46,16 @@ def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
 
 def nearest_distance(sites: Sites, cells: Cells) -> Floats:
     """Along the surface, from each cell to its nearest station."""
-    if cells.lattice is None and cells.removed is None:
-        return sites.arc(sites.tree.query(cells.points)[0])
-    squared = np.empty(len(cells))
-    tiles = candidates(sites, cells, search_for(sites, 1))
-    nearest_squared(cells.points, sites.points, tiles, squared)
-    return sites.arc(np.sqrt(squared))
+
+    def compute() -> Floats:
+        if cells.lattice is None and cells.removed is None:
+            return sites.arc(sites.tree.query(cells.points)[0])
+        squared = np.empty(len(cells))
+        tiles = candidates(sites, cells, search_for(sites, 1))
+        nearest_squared(cells.points, sites.points, tiles, squared)
+        return sites.arc(np.sqrt(squared))
+
+    return cells.remember("distance", sites, compute)
 
 
 def candidates(sites: Sites, cells: Cells, search: Search) -> Tiles:

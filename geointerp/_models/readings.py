@@ -1,32 +1,32 @@
 """From the user's rows, with their gaps and repeats, to sites with one finite value each."""
 
+import math
+
 import numpy as np
 
 from .._errors import InputError, warn
-from .._types import Floats
+from .._types import Bools, Floats
 from .sites import Sites, find_sites
 from .space import Space
 
 
 def clean_readings(
-    points: Floats, values: Floats, space: Space, *, may_be_empty: bool = False
+    points: Floats,
+    values: Floats,
+    space: Space,
+    *,
+    may_be_empty: bool = False,
+    report_gaps: bool = True,
 ) -> list[tuple[Sites, Floats] | None]:
-    """Clean each row of `values`, (slices, n), on its own. A slice with no station gives None."""
+    """Clean each slice of `values`, (..., n), on its own. A slice with no station gives None."""
+    values = values.reshape(math.prod(values.shape[:-1]), len(points))
     placed = np.isfinite(points).all(axis=1)
-    if space.radius:
-        _check_on_globe(points[placed], space)
+    check_on_globe(points, space)
     valid = np.isfinite(values) & placed
     if not (valid.any() or may_be_empty):
-        raise InputError(
-            f"No valid station: none of the {len(points)} has both a position and a finite value. "
-            "Check the column and the coordinates."
-        )
-    if unplaced := int((~placed).sum()):
-        warn(f"Left out {unplaced} of {len(points)} stations that have no position.")
-    if gaps := int((~valid[:, placed]).sum()):
-        warn(f"Left out {gaps} of {values[:, placed].size} values that are missing or infinite.")
-    if empty := int((~valid.any(axis=1)).sum()):
-        warn(f"{empty} of {len(values)} slices have no valid station, and are NaN.")
+        raise no_valid_station()
+    if report_gaps:
+        _report_gaps(placed, valid)
 
     by_gaps: dict[bytes, Sites] = {}
     cleaned: list[tuple[Sites, Floats] | None] = []
@@ -39,8 +39,28 @@ def clean_readings(
     return cleaned
 
 
-def _check_on_globe(points: Floats, space: Space) -> None:
-    beyond = np.abs(points[:, 1]) > space.full_turn / 4 * (1 + 1e-9)
+def _report_gaps(placed: Bools, valid: Bools) -> None:
+    if unplaced := int((~placed).sum()):
+        warn(f"Left out {unplaced} of {len(placed)} stations that have no position.")
+    expected = len(valid) * int(placed.sum())
+    if gaps := expected - int(valid.sum()):
+        warn(f"Left out {gaps} of {expected} values that are missing or infinite.")
+    if empty := int((~valid.any(axis=1)).sum()):
+        warn(f"{empty} of {len(valid)} slices have no valid station, and are NaN.")
+
+
+def no_valid_station() -> InputError:
+    return InputError(
+        "No valid station: none has both a position and a finite value. Check the column, the "
+        "coordinates and their CRS."
+    )
+
+
+def check_on_globe(points: Floats, space: Space) -> None:
+    if not space.radius:
+        return
+    latitudes = np.abs(points[:, 1])
+    beyond = (latitudes > space.full_turn / 4 * (1 + 1e-9)) & (latitudes < np.inf)
     if beyond.any():
         longitude, latitude = points[beyond][0]
         raise InputError(

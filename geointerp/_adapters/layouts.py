@@ -1,0 +1,117 @@
+"""A target together with the labels that the result takes from it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import xarray as xr
+from affine import Affine
+from pyproj import CRS
+
+from .._errors import InputError, InputTypeError
+from .._models.cells import Lattice
+from .._models.space import as_floats
+from .._tiling.targets import Grid, Points, Target
+from .frames import frame_points
+from .projection import space_of
+from .rasters import Labelled, crs_of, is_rotated, spatial_dims, stored_transform, transform_of
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    target: Target
+    crs: CRS | None
+    dims: tuple[Hashable, ...]
+    coords: dict[Hashable, Any]
+    chunks: tuple[tuple[int, ...], ...] | None = None
+
+
+def grid_layout(transform: Affine, shape: tuple[int, int], crs: CRS | None) -> Layout:
+    y = transform.f + transform.e * (np.arange(shape[0]) + 0.5)
+    x = transform.c + transform.a * (np.arange(shape[1]) + 0.5)
+    y_attrs, x_attrs = _axis_attrs(crs)
+    coords: dict[Hashable, Any] = {"y": ("y", y, y_attrs), "x": ("x", x, x_attrs)}
+    coords["spatial_ref"] = _grid_mapping(crs, transform)
+    return Layout(Grid(Lattice(x, y, space_of(crs))), crs, ("y", "x"), coords)
+
+
+def raster_layout(raster: Labelled, fallback_crs: CRS | None = None) -> Layout:
+    """The grid of an existing raster. Its values are not read."""
+    if not isinstance(raster, Labelled):
+        raise InputTypeError(
+            f"like must be a DataArray or Dataset; got {type(raster).__name__}. Open a file with "
+            "rioxarray.open_rasterio, or give points with at=."
+        )
+    dims = spatial_dims(raster)
+    crs = crs_of(raster) or fallback_crs
+    transform = transform_of(raster)
+    labelled = all(dim in raster.coords for dim in dims)
+    if labelled and not is_rotated(transform):
+        y, x = (as_floats(f"The coordinate {dim!r}", raster[dim].values) for dim in dims)
+        rotation = None
+    else:
+        y, x = (np.arange(raster.sizes[dim]) + 0.5 for dim in dims)
+        rotation = tuple((stored_transform(raster) or Affine.identity())[:6])
+    if not (len(x) and len(y) and np.isfinite(x).all() and np.isfinite(y).all()):
+        raise InputError(f"The raster's {dims} must have cells, with finite coordinates.")
+
+    coords: dict[Hashable, Any] = {
+        name: coordinate.variable.copy()
+        for name, coordinate in raster.coords.items()
+        if coordinate.ndim and set(coordinate.dims) <= set(dims)
+    }
+    if rotation is None:
+        for dim, centres, attrs in zip(dims, (y, x), _axis_attrs(crs), strict=True):
+            coords[dim] = (dim, centres, {**raster[dim].attrs, **attrs})
+    coords["spatial_ref"] = _grid_mapping(crs, transform)
+    arrays = [raster] if isinstance(raster, xr.DataArray) else list(raster.data_vars.values())
+    lazy = [
+        array.variable.chunksizes for array in arrays if set(dims) <= set(array.variable.chunksizes)
+    ]
+    chunks = tuple(lazy[0][dim] for dim in dims) if lazy else None
+    return Layout(Grid(Lattice(x, y, space_of(crs), rotation)), crs, dims, coords, chunks)
+
+
+def points_layout(at: Any, fallback_crs: CRS | None) -> Layout:
+    if not isinstance(at, gpd.GeoDataFrame | gpd.GeoSeries):
+        raise InputTypeError(
+            f"at must be a GeoDataFrame of points; got {type(at).__name__}. Build one with "
+            "geopandas.points_from_xy."
+        )
+    points, _ = frame_points(at)
+    if len(points) != len(at):
+        raise InputError(
+            "at has multi-points, but the result has one value a row. Use at.explode()."
+        )
+    crs = at.crs or fallback_crs
+    coords: dict[Hashable, Any] = {"x": ("point", points[:, 0]), "y": ("point", points[:, 1])}
+    if not isinstance(at.index, pd.MultiIndex):
+        coords["point"] = at.index.to_numpy()
+    coords["spatial_ref"] = _grid_mapping(crs, None)
+    return Layout(Points(points, space_of(crs)), crs, ("point",), coords)
+
+
+def _grid_mapping(crs: CRS | None, transform: Affine | None) -> xr.Variable:
+    attrs = dict(_crs_attrs(crs))
+    if transform is not None:
+        attrs["GeoTransform"] = " ".join(repr(float(term)) for term in transform.to_gdal())
+    return xr.Variable((), 0, attrs)
+
+
+@lru_cache(maxsize=32)
+def _crs_attrs(crs: CRS | None) -> dict[str, Any]:
+    return {} if crs is None else xr.DataArray(0).rio.write_crs(crs).spatial_ref.attrs
+
+
+@lru_cache(maxsize=32)
+def _axis_attrs(crs: CRS | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """CF attributes, by which rioxarray and GDAL know the axes whatever they are called."""
+    if crs is None:
+        return {"axis": "Y"}, {"axis": "X"}
+    probe = xr.DataArray([[0]], {"y": [0.0], "x": [0.0]}).rio.write_crs(crs)
+    probe = probe.rio.write_coordinate_system()
+    return probe.y.attrs, probe.x.attrs

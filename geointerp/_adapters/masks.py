@@ -1,0 +1,42 @@
+"""The `mask` keyword, as a region that tiles can be tested against."""
+
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+from shapely.affinity import translate
+
+from .._errors import InputError, InputTypeError
+from .._tiling.regions import Region
+from .projection import space_of, transformer
+
+
+def as_region(mask: Any, crs: CRS | None) -> Region | Literal["convex_hull"] | None:
+    """Bare shapely polygons are taken to be in the target's CRS, as bounds are."""
+    if mask is None or (isinstance(mask, str) and mask == "convex_hull"):
+        return mask
+    is_frame = isinstance(mask, gpd.GeoDataFrame | gpd.GeoSeries)
+    shapes = np.atleast_1d(np.asarray(mask.geometry.values if is_frame else mask, dtype=object))
+    if not shapely.is_valid_input(shapes).all():
+        raise InputTypeError(
+            "mask must be polygons (shapely or geopandas) or 'convex_hull'; got "
+            f"{mask if isinstance(mask, str) else type(mask).__name__!r}."
+        )
+    own_crs = mask.crs if is_frame else None
+    if own_crs is not None and crs is None:
+        raise InputError(
+            "The mask has a CRS but the stations have none. Declare theirs with set_crs."
+        )
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
+    polygons = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
+    if not len(polygons):
+        raise InputError("mask holds no polygon. Give points or lines an area with buffer().")
+    shape = shapely.union_all(polygons)
+    if (space := space_of(own_crs or crs)).radius:
+        # Longitudes may run from -180 or from 0, in the mask and in the grid.
+        shape = shapely.union_all(
+            [translate(shape, turns * space.full_turn) for turns in (-1, 0, 1)]
+        )
+    return Region(shape, transformer(crs, own_crs))

@@ -1,0 +1,129 @@
+"""A north-up grid from a resolution and bounds, either of which may be left to the stations."""
+
+import math
+from typing import Any
+
+import numpy as np
+from affine import Affine
+
+from .._checks import check_number
+from .._errors import InputError, TooLargeError, warn
+from .._models.space import Space
+from .._types import Floats
+from .._units import Distance, to_length
+
+Bounds = tuple[float, float, float, float]
+Resolution = Distance | tuple[Distance, Distance]
+
+_CELLS_ACROSS = 500
+_LONGEST_SIDE = 10_000_000
+
+
+def new_grid(
+    points: Floats, space: Space, resolution: Resolution | None, bounds: Any
+) -> tuple[Affine, tuple[int, int]]:
+    """The transform and the shape. The cell size is honoured, and the extent grows to fit it."""
+    box = _extent(points, space) if bounds is None else _checked(bounds, space)
+    west, south, east, north = box
+    if resolution is None:
+        width = height = _round_size(max(east - west, north - south) / _CELLS_ACROSS)
+    else:
+        width, height = _cell_size(resolution, box, space, bounds is None)
+    if bounds is None:
+        west = -_cells_in(-west, width, west) * width + 0.0
+        north = _cells_in(north, height, north) * height
+    columns = max(1, _cells_in(east - west, width, max(abs(east), abs(west))))
+    rows = max(1, _cells_in(north - south, height, max(abs(north), abs(south))))
+    if max(rows, columns) > _LONGEST_SIDE:
+        raise TooLargeError(
+            f"A grid of {rows:,} × {columns:,} cells is past the limit of {_LONGEST_SIDE:,} a "
+            "side. Check the unit of resolution=, or give smaller bounds=."
+        )
+    return Affine(width, 0, west, 0, -height, north), (rows, columns)
+
+
+def _cells_in(length: float, size: float, magnitude: float) -> int:
+    """Rounded up, though not for the rounding of the coordinates: 2.1 / 0.3 is 7."""
+    return math.ceil(min(length / size - 1e-9 - 4 * math.ulp(magnitude) / size, 1e300))
+
+
+def _round_size(size: float) -> float:
+    if size == 0:
+        raise InputError(
+            "The stations are all at one position, so they give no extent. Give bounds= or "
+            "resolution=, like=, or at=."
+        )
+    exponent = math.floor(math.log10(size))
+    sizes = (float(f"{digits}e{exponent}") for digits in (1, 2, 2.5, 5, 10))
+    return min(sizes, key=lambda candidate: abs(math.log(candidate / size)))
+
+
+def _extent(points: Floats, space: Space) -> Bounds:
+    x, y = points.T
+    west, east = x.min(), x.max()
+    if space.radius and east - west > space.full_turn / 2:
+        # The network may be compact but cut by the seam: start after its widest gap.
+        turn = space.full_turn
+        around = np.sort(x % turn)
+        gaps = np.diff(around, append=around[0] + turn)
+        span = turn - gaps.max()
+        if span < min(east - west - 1e-9, 0.75 * turn):
+            west = around[(gaps.argmax() + 1) % len(around)]
+            west -= turn if west + span > turn else 0
+            east = west + span
+    return float(west), float(y.min()), float(east), float(y.max())
+
+
+def _checked(bounds: Any, space: Space) -> Bounds:
+    if np.shape(bounds) != (4,):
+        raise InputError(f"bounds must be (west, south, east, north); got {bounds!r}.")
+    for edge in bounds:
+        check_number("Each of bounds", edge)
+    west, south, east, north = map(float, bounds)
+    if space.radius and max(-south, north) > space.full_turn / 4 + 1:
+        raise InputError(
+            f"bounds={west, south, east, north} reach beyond the poles: they are in degrees, as "
+            "the CRS is geographic. Give (west, south, east, north) in degrees, or a projected crs=."
+        )
+    if space.radius and east < west and (west > 0 > east or west - east > space.full_turn / 2):
+        east += space.full_turn  # across the seam
+    if east <= west or north <= south:
+        raise InputError(
+            "bounds must be (west, south, east, north), with west < east and south < north; "
+            f"got {tuple(map(float, bounds))}."
+        )
+    return west, south, east, north
+
+
+def _cell_size(
+    resolution: Any, box: Bounds, space: Space, from_stations: bool
+) -> tuple[float, float]:
+    pair = tuple(resolution) if np.ndim(resolution) else (resolution, resolution)
+    if len(pair) != 2:
+        raise InputError(f"resolution must be one size, or (width, height); got {resolution!r}.")
+    sizes = [to_length("resolution", size, space.metres_per_unit) for size in pair]
+    check_number("resolution", min(sizes), above=0)
+    if not space.radius:
+        return sizes[0], sizes[1]
+
+    west, south, east, north = box
+    latitude = (south + north) / 2
+    per_metre = space.full_turn / (2 * math.pi * space.radius)
+    shrink = max(math.cos(2 * math.pi * latitude / space.full_turn), 0.01)
+    width = sizes[0] * (per_metre / shrink if isinstance(pair[0], str) else 1)
+    height = sizes[1] * (per_metre if isinstance(pair[1], str) else 1)
+    largest = max(width, height)
+    if any(isinstance(size, str) for size in pair):
+        warn(
+            f"Took resolution={resolution!r} as {width:.4g}° by {height:.4g}°, which is true at "
+            f"latitude {latitude:.1f}°. For cells of one size everywhere, give a projected crs=."
+        )
+    elif largest > 90 or (
+        from_stations and largest > max(5, 2 * (east - west), 2 * (north - south))
+    ):
+        raise InputError(
+            f"resolution={resolution!r} is in degrees, as the CRS is geographic, and the area is "
+            f"only {east - west:.3g}° by {north - south:.3g}°. For cells in metres give a "
+            "projected crs=, such as stations.estimate_utm_crs()."
+        )
+    return width, height

@@ -1,0 +1,93 @@
+"""Synthetic station sets that resemble a real one."""
+
+import math
+from collections.abc import Hashable
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+
+from .._checks import check_memory, check_number
+from .._errors import InputTypeError, warning_once
+from .._models.foreign import Interpolator, as_model
+from .._models.space import Space
+from .._tiling.stack import Recipe
+from .._types import Floats
+from .._units import Distance, to_length
+from .frames import frame_points
+from .projection import space_of
+from .sources import stations_of
+
+
+def synthesize(
+    stations: gpd.GeoDataFrame,
+    model: Interpolator,
+    *,
+    column: Hashable = None,
+    copies: int = 1,
+    radius: Distance | None = None,
+    seed: int = 0,
+) -> gpd.GeoDataFrame:
+    """Make copies of a station set, each station moved at random and given the model's value there.
+
+    The copies are smoother than real readings, and are no way to hide where the stations are.
+
+    Parameters
+    ----------
+    stations : GeoDataFrame
+        The real stations. Those with no position or value are not copied.
+    model : object
+        Such as ``Hybrid()``; anything that `interpolate` takes.
+    column : name
+        The readings to imitate.
+    copies : int
+        How many synthetic sets to make.
+    radius : float or str, optional
+        Each station moves to a uniformly random point within this distance. The default is a
+        quarter of the stations' spacing.
+    seed : int
+        The same seed gives the same copies.
+
+    Returns
+    -------
+    GeoDataFrame
+        With the column, ``copy`` (from 0) and ``source``, the index of the real station.
+    """
+    if not isinstance(stations, gpd.GeoDataFrame):
+        raise InputTypeError(f"stations must be a GeoDataFrame; got {type(stations).__name__}.")
+    check_number("copies", copies, at_least=1, whole=True)
+    check_number("seed", seed, at_least=0, whole=True)
+    check_memory(300 * copies * len(stations), f"Making {copies:,} copies", "Ask for fewer.")
+    with warning_once():
+        readings, points = stations_of(stations, column)
+        space = space_of(readings.crs)
+        (fitted,) = Recipe(as_model(model), space, None).fit(points, readings.values).fits
+    assert fitted is not None
+    reach = fitted._ground.spacing / 4
+    if radius is not None:
+        reach = to_length("radius", radius, space.metres_per_unit)
+    used = np.flatnonzero(fitted._ground.rows >= 0)
+    source = np.tile(used, copies)
+    moved = _jitter(points[source], reach, space, np.random.default_rng(seed))
+    suffix = "_id" if readings.name in ("copy", "source") else ""
+    columns = {
+        f"copy{suffix}": np.repeat(np.arange(copies), len(used)),
+        f"source{suffix}": stations.index.to_flat_index()[frame_points(stations)[1][source]],
+        readings.name: fitted.predict(moved),
+    }
+    result = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*moved.T, crs=readings.crs))
+    result.attrs = dict(stations.attrs)
+    return result
+
+
+def _jitter(points: Floats, reach: float, space: Space, rng: np.random.Generator) -> Floats:
+    turns, areas = rng.random((len(points), 2)).T
+    steps = reach * np.sqrt(areas)
+    if not space.radius:
+        angles = 2 * math.pi * turns
+        return points + steps[:, None] * np.column_stack([np.sin(angles), np.cos(angles)])
+    degrees = points * (360 / space.full_turn)
+    sphere = pyproj.Geod(a=space.radius, b=space.radius)
+    shifts = np.column_stack(sphere.fwd(*degrees.T, 360 * turns, steps)[:2]) - degrees
+    shifts[:, 0] = (shifts[:, 0] + 180) % 360 - 180  # stay in the stations' range of longitudes
+    return points + shifts * (space.full_turn / 360)

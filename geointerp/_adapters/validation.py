@@ -1,0 +1,140 @@
+"""How well a model predicts stations that it has not seen."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._checks import check_number
+from .._errors import InputError, warn, warning_once
+from .._models.folds import assign_folds, by_folds, one_by_one, scores
+from .._models.foreign import Interpolator, as_model
+from .._models.intervals import check_level
+from .._models.readings import clean_readings
+from .._units import Distance, to_length
+from .frames import frame_points
+from .projection import space_of, warn_if_stretched
+from .readings import Readings
+from .sources import stations_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """The outcome of `cross_validate`.
+
+    Attributes
+    ----------
+    predictions : GeoDataFrame
+        One row for each valid reading: ``observed``, ``predicted``, ``fold`` and, with an
+        interval, ``lower`` and ``upper``.
+    scores : dict
+        ``count``, ``bias`` (predicted minus observed), ``mae``, ``rmse``, ``r2`` (the squared
+        correlation), ``slope`` (of predicted on observed) and, with an interval, ``coverage`` and
+        ``interval_score`` (lower is better).
+    """
+
+    predictions: gpd.GeoDataFrame
+    scores: dict[str, float]
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{name}={value:.5g}" for name, value in self.scores.items())
+        return f"Validation({figures})"
+
+    def plot(self, **options: Any) -> Any:
+        """Observed against predicted, with the intervals. The same as ``geointerp.plot(self)``."""
+        return import_module("geointerp").plot(self, **options)
+
+
+def cross_validate(
+    data: gpd.GeoDataFrame | xr.DataArray | xr.Dataset,
+    model: Interpolator,
+    *,
+    column: Hashable = None,
+    by: Hashable = None,
+    folds: int | None = None,
+    block_size: Distance | None = None,
+    interval: float | None = None,
+    seed: int = 0,
+) -> Validation:
+    """Predict each station without it, and score the predictions.
+
+    Stations at or almost at one position are always held out together.
+
+    Parameters
+    ----------
+    data : GeoDataFrame, DataArray or Dataset
+        Stations. Each slice of a cube is validated on its own, and the scores pool them.
+    model : object
+        Such as ``IDW(power=2)``; anything that `interpolate` takes.
+    column, by : name
+        As for `interpolate`, but one column only.
+    folds : int, optional
+        The number of random folds, in each of which "auto" options are chosen afresh. The default
+        leaves out one station at a time, with those options chosen once, from all of them.
+    block_size : float or str, optional
+        Hold out squares of this side, such as "50 km", in `folds` folds (by default 10). This
+        tells how the model does far from stations.
+    interval : float, optional
+        A level such as 0.9, to score the prediction intervals as well.
+    seed : int
+        For dealing stations or blocks into folds.
+    """
+    method = as_model(model)
+    check_number("folds", folds, at_least=2, whole=True, also=(None,))
+    check_number("seed", seed, at_least=0, whole=True)
+    if interval is not None:
+        check_level(interval)
+    with warning_once():
+        readings, points = stations_of(data, column, by)
+        space, values = space_of(readings.crs), np.asarray(readings.values)
+        warn_if_stretched(points, readings.crs)
+        size = None
+        if block_size is not None:
+            size = to_length("block_size", block_size, space.metres_per_unit)
+            check_number("block_size", size, above=0)
+        slices = clean_readings(points, values, space)
+        results = np.full((4, len(slices), len(points)), np.nan)
+        for index, cleaned in enumerate(slices):
+            if cleaned is None or (len(cleaned[0]) == 1 and len(slices) > 1):
+                continue
+            ground, merged = cleaned
+            fold = assign_folds(ground, folds, size, seed)
+            if folds is None and size is None:
+                held_out = one_by_one(method, ground, merged, interval, seed)
+            else:
+                held_out = by_folds(method, ground, merged, fold, interval)
+            used = ground.rows >= 0
+            results[:, index, used] = np.vstack([held_out, fold])[:, ground.rows[used]]
+
+    table = _table(readings, values, results, data if by is None else None)
+    figures = scores(*table[["observed", "predicted", "lower", "upper"]].to_numpy().T, interval)
+    if not len(table):
+        raise InputError("No slice has stations at two positions or more, so none can be held out.")
+    if unanswered := len(table) - int(figures["count"]):
+        warn(f"{unanswered} of {len(table)} readings got no prediction, and are not scored.")
+    if interval is None:
+        table = table.drop(columns=["lower", "upper"])
+    table.attrs = {"name": readings.name, "interval": interval, **readings.attrs}
+    return Validation(table, figures)
+
+
+def _table(readings: Readings, values: Any, results: Any, source: Any) -> gpd.GeoDataFrame:
+    assert readings.points is not None
+    *slices, stations = where = np.nonzero(np.isfinite(results[3]).reshape(values.shape))
+    predicted, lower, upper, fold = results.reshape(4, *values.shape)[:, *where]
+    labels = xr.Coordinates(readings.coords).to_dataset()
+    columns = {
+        dim: labels[dim].values[index] if dim in labels.dims else index
+        for dim, index in zip(readings.dims, slices, strict=True)
+    }
+    columns |= {"observed": values[where], "predicted": predicted, "lower": lower, "upper": upper}
+    index = pd.Index(stations, name="station")
+    if isinstance(source, gpd.GeoDataFrame):
+        index = source.index[frame_points(source)[1][stations]]
+    geometry = gpd.points_from_xy(*readings.points[stations].T, crs=readings.crs)
+    return gpd.GeoDataFrame({**columns, "fold": fold.astype(int)}, index, geometry=geometry)
