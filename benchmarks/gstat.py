@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-# With no variogram given, the best fitting of three shapes, from gstat's own starting values.
+# With no variogram given, the better fitting of two shapes, from gstat's own starting values.
+# Offering it the Gaussian as well makes it worse.
 _PROGRAM = """
 suppressMessages({{library(sp); library(gstat)}})
 stations <- read.csv("stations.csv"); coordinates(stations) <- ~x + y
@@ -21,7 +22,7 @@ seconds <- system.time(
 write.csv(result@data, "result.csv", row.names = FALSE)
 cat(seconds)
 """
-_FITTED = 'fit.variogram(variogram(z ~ 1, stations), vgm(c("Sph", "Exp", "Gau")))'
+_FITTED = 'fit.variogram(variogram(z ~ 1, stations), vgm(c("Sph", "Exp")))'
 _SHAPES = {"spherical": "Sph", "exponential": "Exp", "gaussian": "Gau", "matern": "Mat"}
 
 
