@@ -1,0 +1,183 @@
+"""Fuzzy regression (Granville): many small Lagrange splines, each through a few stations.
+
+The last axis of every array runs over cells. Each cell has its own stations in the same numbered
+slots, so one table of tuples of slots serves them all, and the loops vectorise across cells.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .jit import inlined, kernel
+from .vector_math import exp, log
+
+
+class Rules(NamedTuple):
+    """A spline is accepted at a cell if it meets every limit. The arrays have one entry a cell."""
+
+    min_spread: Floats
+    max_proximity: float
+    lowest: Floats
+    highest: Floats
+    favors_steady: bool
+
+
+class Splines(NamedTuple):
+    """Each is (splines, cells). A rejected spline has height 0, proximity ∞ and weight 0."""
+
+    heights: Floats
+    proximities: Floats
+    weights: Floats
+
+
+@kernel
+def _distance_roots(offsets: Floats, order: int) -> Floats:
+    """The factor that each station brings to a geometric mean of Chebyshev distances."""
+    slots, axes, cells = offsets.shape
+    roots = np.zeros((slots, cells))
+    for slot in range(slots):
+        row = roots[slot]
+        for axis in range(axes):
+            for cell in range(cells):
+                distance = abs(offsets[slot, axis, cell])
+                row[cell] = distance if distance > row[cell] else row[cell]
+        if order == 2:
+            for cell in range(cells):
+                row[cell] = math.sqrt(row[cell])
+        elif order > 2:
+            for cell in range(cells):
+                root = exp(log(row[cell]) / order)
+                row[cell] = root if row[cell] > 0 else 0.0
+    return roots
+
+
+@inlined
+def _add_line(
+    offsets: Floats, values: Floats, i: int, j: int, axis: int,
+    height: Floats, variance: Floats, spread: Floats,
+) -> None:  # fmt: skip
+    """`_add_polynomial` for two stations, in one pass."""
+    for cell in range(len(height)):
+        gap = offsets[j, axis, cell] - offsets[i, axis, cell]
+        basis = offsets[j, axis, cell] / gap
+        height[cell] += values[j, cell] + basis * (values[i, cell] - values[j, cell])
+        variance[cell] += basis * basis + (1 - basis) * (1 - basis)
+        spread[cell] *= abs(gap)
+
+
+@kernel
+def _add_polynomial(
+    offsets: Floats, values: Floats, slots: Ints, axis: int,
+    height: Floats, variance: Floats, spread: Floats, basis: Floats,
+) -> None:  # fmt: skip
+    """Add one axis's Lagrange polynomial, and the variance that unit noise would give it."""
+    for i in slots:
+        for cell in range(len(height)):
+            basis[cell] = 1.0
+        for j in slots:
+            if j != i:
+                for cell in range(len(height)):
+                    gap = offsets[j, axis, cell] - offsets[i, axis, cell]
+                    basis[cell] *= offsets[j, axis, cell] / gap
+                    spread[cell] *= abs(gap) if j < i else 1.0
+        for cell in range(len(height)):
+            height[cell] += basis[cell] * values[i, cell]
+            variance[cell] += basis[cell] * basis[cell]
+
+
+@kernel
+def trace_splines(
+    offsets: Floats, values: Floats, tuples: Ints, rules: Rules, out: Splines, well_spread: Floats
+) -> None:
+    """Evaluate every tuple's spline at every cell, and count those that are spread enough."""
+    _, axes, cells = offsets.shape
+    order, share = tuples.shape[1], 1 / axes
+    roots = _distance_roots(offsets, order)
+    spread, basis = np.empty(cells), np.empty(cells)
+    min_spread, max_proximity, lowest, highest, favors_steady = rules
+    for spline in range(len(tuples)):
+        slots = tuples[spline]
+        height, proximity = out.heights[spline], out.proximities[spline]
+        variance = out.weights[spline]
+        for cell in range(cells):
+            height[cell] = variance[cell] = 0.0
+            proximity[cell] = spread[cell] = 1.0
+        for slot in slots:
+            for cell in range(cells):
+                proximity[cell] *= roots[slot, cell]
+        for axis in range(axes):
+            if order == 2:
+                _add_line(offsets, values, slots[0], slots[1], axis, height, variance, spread)
+            else:
+                _add_polynomial(offsets, values, slots, axis, height, variance, spread, basis)
+        for cell in range(cells):
+            mean = height[cell] * share
+            is_spread = (spread[cell] > min_spread[cell]) | (order == 1)
+            accepted = is_spread & (proximity[cell] < max_proximity)
+            accepted &= (lowest[cell] < mean) & (mean < highest[cell])
+            weight = 1 / variance[cell] if favors_steady else 1.0
+            height[cell] = mean if accepted else 0.0
+            proximity[cell] = proximity[cell] if accepted else np.inf
+            variance[cell] = weight if accepted else 0.0
+            well_spread[cell] += is_spread
+
+
+@kernel
+def weigh_splines(splines: Splines, decay: Floats, counts: Floats) -> None:
+    """Count the accepted splines, and discount each by how far it is beyond the nearest."""
+    _, proximities, weights = splines
+    nearest = np.full(len(decay), np.inf)
+    for spline in range(len(weights)):
+        for cell in range(len(decay)):
+            proximity = proximities[spline, cell]
+            nearest[cell] = proximity if proximity < nearest[cell] else nearest[cell]
+            counts[cell] += proximity < np.inf
+    for spline in range(len(weights)):
+        for cell in range(len(decay)):
+            beyond = proximities[spline, cell] - nearest[cell]
+            exponent = -decay[cell] * beyond if beyond < np.inf else 0.0
+            weights[spline, cell] *= exp(exponent)
+
+
+@kernel
+def weighted_mean(heights: Floats, weights: Floats) -> Floats:
+    total, mean = np.zeros(heights.shape[1]), np.zeros(heights.shape[1])
+    for spline in range(len(heights)):
+        for cell in range(len(mean)):
+            total[cell] += weights[spline, cell]
+            mean[cell] += weights[spline, cell] * heights[spline, cell]
+    for cell in range(len(mean)):
+        mean[cell] /= total[cell]
+    return mean
+
+
+@kernel
+def draw_tuples(neighbors: Ints, tickets: Ints, shuffles: Ints, drawn: Ints) -> None:
+    """Fill `drawn`, (cells, order, splines), with random tuples of each cell's neighbours.
+
+    Each spline ranks all stations in a fixed random order, and takes the first few among the
+    neighbours. So where one neighbour gives way to another, most splines stay as they were.
+    """
+    cells, order, splines = drawn.shape
+    slot_bits = 1
+    while slot_bits < neighbors.shape[1]:
+        slot_bits = 2 * slot_bits + 1
+    best, keys = np.empty((order, splines), np.int64), np.empty(splines, np.int64)
+    for cell in range(cells):
+        changed = cell == 0
+        for slot in range(neighbors.shape[1]):
+            changed |= neighbors[cell, slot] != neighbors[max(cell - 1, 0), slot]
+        for slot in range(neighbors.shape[1] if changed else 0):
+            ticket = tickets[neighbors[cell, slot]]
+            for spline in range(splines):
+                keys[spline] = (shuffles[spline] * ticket) & ~slot_bits | slot
+            for rank in range(min(slot + 1, order)):
+                for spline in range(splines):
+                    held = best[rank, spline] if rank < slot else keys[spline]
+                    best[rank, spline] = min(held, keys[spline])
+                    keys[spline] = max(held, keys[spline])
+        for rank in range(order):
+            for spline in range(splines):
+                drawn[cell, rank, spline] = neighbors[cell, best[rank, spline] & slot_bits]

@@ -1,0 +1,201 @@
+"""Hybrid product interpolation (Granville, 2023), in logarithms, since the products overflow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .jit import inlined, kernel, summing_kernel
+from .vector_math import arc_squared, exp, log
+
+_FLOOR = 1e-8  # the method's own guard against dividing by zero
+
+
+class Metric(NamedTuple):
+    """The separation of two points is (Σ |difference|^beta)^alpha, over the axes."""
+
+    alpha: float
+    beta: float
+    is_round: bool  # points are on a sphere, where the axes are east and north
+    sphere: float  # its radius, or 0 for straight distances
+
+
+class Roster(NamedTuple):
+    """Some stations in rising order, each with the logarithm of its product's denominator."""
+
+    stations: Ints
+    positions: Floats  # as (axes, stations)
+    denominators: Floats
+
+
+@inlined
+def _power(base: float, exponent: float) -> float:
+    raised = exp(exponent * log(base))
+    return raised if base > 0 else 0.0
+
+
+@kernel
+def _along_sphere(origin: Floats, others: Floats, count: int, metric: Metric, out: Floats) -> None:
+    """Split each distance into east and north halfway along, so that both ends agree."""
+    x, y, z, half = origin[0], origin[1], origin[2], metric.beta / 2
+    for i in range(count):
+        dx, dy, dz = others[0, i] - x, others[1, i] - y, others[2, i] - z
+        squared = dx * dx + dy * dy + dz * dz
+        out[i] = arc_squared(squared, metric.sphere) if metric.sphere else squared
+    for i in range(count if metric.beta != 2 else 0):
+        dx, dy, dz = others[0, i] - x, others[1, i] - y, others[2, i] - z
+        mx, my, mz = x + dx / 2, y + dy / 2, z + dz / 2
+        east, north = (mx * dy - my * dx) ** 2, dz * dz * (mx * mx + my * my + mz * mz)
+        north = north if east + north > 0 else 1.0  # halfway is a pole
+        share = out[i] / (east + north)
+        out[i] = _power(share * east, half) + _power(share * north, half)
+
+
+@kernel
+def _separate(origin: Floats, others: Floats, count: int, metric: Metric, out: Floats) -> None:
+    """The separation of a point from each of the first `count` others."""
+    if metric.is_round:
+        _along_sphere(origin, others, count, metric, out)
+    else:
+        for i in range(count):
+            out[i] = 0.0
+        for axis in range(len(origin)):
+            x = origin[axis]
+            if metric.beta == 2:
+                for i in range(count):
+                    out[i] += (others[axis, i] - x) ** 2
+            else:
+                for i in range(count):
+                    out[i] += _power(abs(others[axis, i] - x), metric.beta)
+    if metric.alpha != 1:
+        for i in range(count):
+            out[i] = _power(out[i], metric.alpha)
+
+
+@summing_kernel
+def _total(terms: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += terms[i]
+    return total
+
+
+@kernel
+def _log_factors(origin: Floats, others: Floats, count: int, metric: Metric, out: Floats) -> None:
+    """What one station brings to the denominators of others, and they to its own."""
+    _separate(origin, others, count, metric, out)
+    for i in range(count):
+        out[i] = log(_FLOOR + out[i])
+
+
+@kernel
+def fill_denominators(
+    stations: Floats, positions: Floats, start: int, stop: int, metric: Metric, out: Floats
+) -> None:
+    """The denominators of some stations, with the product over all the others."""
+    factors = np.empty(len(stations))
+    for station in range(start, stop):
+        _log_factors(stations[station], positions, len(stations), metric, factors)
+        factors[station] = 0.0
+        out[station] = _total(factors, len(stations))
+
+
+@kernel
+def _enrol(
+    stations: Floats, wanted: Ints, old: Roster, size: int, new: Roster, metric: Metric,
+    factors: Floats, changes: Ints,
+) -> None:  # fmt: skip
+    """Make `new` the roster of `wanted`, amending the `size` denominators of `old`.
+
+    Neighbouring cells differ by a station or two, so this takes O(k) where a fresh start is O(k²).
+    """
+    count, passed, left, joined = len(wanted), 0, 0, 0
+    for i in range(count):
+        station = new.stations[i] = wanted[i]
+        for axis in range(stations.shape[1]):
+            new.positions[axis, i] = stations[station, axis]
+        while passed < size and old.stations[passed] < station:
+            changes[0, left] = old.stations[passed]
+            left, passed = left + 1, passed + 1
+        if passed < size and old.stations[passed] == station:
+            new.denominators[i] = old.denominators[passed]
+            passed += 1
+        else:
+            changes[1, joined] = i
+            joined += 1
+    for i in range(passed, size):
+        changes[0, left] = old.stations[i]
+        left += 1
+
+    afresh = left + joined >= count
+    for change in range(0 if afresh else left):
+        _log_factors(stations[changes[0, change]], new.positions, count, metric, factors)
+        for i in range(count):
+            new.denominators[i] -= factors[i]
+    newcomers = count if afresh else joined
+    for change in range(newcomers):
+        slot = change if afresh else changes[1, change]
+        _log_factors(stations[wanted[slot]], new.positions, count, metric, factors)
+        factors[slot] = 0.0
+        old.denominators[slot] = _total(factors, count)  # set aside from the sums below
+        for i in range(count):
+            new.denominators[i] += factors[i]
+    for change in range(newcomers):
+        slot = change if afresh else changes[1, change]
+        new.denominators[slot] = old.denominators[slot]
+
+
+@kernel
+def _weigh(
+    separations: Floats, denominators: Floats, count: int, kappa: float, delta: float,
+    weights: Floats, spare: Floats,
+) -> None:  # fmt: skip
+    """Each station's weight, in a unit that makes the largest about 1."""
+    for i in range(count):
+        spare[i] = log(separations[i])
+    numerator = _total(spare, count)
+    for i in range(count):
+        log_gamma = numerator - spare[i] - denominators[i]
+        # γ/(1 + γ) is min(γ, 1) over a number between 1 and 2.
+        spare[i] = 1 + exp(-abs(log_gamma))
+        size = min(log_gamma, 0.0) - kappa * log(_FLOOR + separations[i])
+        weights[i] = size if separations[i] < delta else -np.inf
+    largest = -1e300
+    for i in range(count):
+        largest = max(largest, weights[i])
+    for i in range(count):
+        weights[i] = exp(weights[i] - largest) / spare[i]
+
+
+@kernel
+def hybrid_means(
+    points: Floats, stations: Floats, values: Floats, neighbors: Ints, counts: Ints,
+    roster: Roster, size: int, spare_roster: Roster, metric: Metric, kappa: float, delta: float,
+    on_station: float, means: Floats, used: Floats,
+) -> None:  # fmt: skip
+    """The estimate at each cell, and how many stations are within `delta`.
+
+    `roster` holds `size` stations to start from. Both rosters are overwritten.
+    """
+    room = len(roster.stations)
+    separations, weights, spare = np.empty(room), np.empty(room), np.empty(room)
+    changes = np.empty((2, room), np.int64)
+    for cell in range(len(points)):
+        count, changed = counts[cell], counts[cell] != size
+        for i in range(count):
+            changed |= neighbors[cell, i] != roster.stations[i]
+        if changed:
+            wanted = neighbors[cell][:count]
+            _enrol(stations, wanted, roster, size, spare_roster, metric, spare, changes)
+            roster, spare_roster, size = spare_roster, roster, count
+        _separate(points[cell], roster.positions, count, metric, separations)
+        _weigh(separations, roster.denominators, count, kappa, delta, weights, spare)
+        total, weighted, inside, nearest, closest = 0.0, 0.0, 0, 0, np.inf
+        for i in range(count):
+            total += weights[i]
+            weighted += weights[i] * values[neighbors[cell, i]]
+            inside += separations[i] < delta
+            if separations[i] < closest:
+                nearest, closest = neighbors[cell, i], separations[i]
+        means[cell] = values[nearest] if closest <= on_station else weighted / total
+        used[cell] = inside

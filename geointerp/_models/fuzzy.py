@@ -1,0 +1,272 @@
+"""Fuzzy regression."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+
+from .._checks import check_choice, check_memory, check_number
+from .._errors import InputError
+from .._kernels.fuzzy import Rules, Splines, trace_splines, weigh_splines, weighted_mean
+from .._threads import thread_count
+from .._types import Bools, Floats, Ints
+from .._units import Distance, to_length
+from .base import Automatic, DistanceModel, Estimate, Fitted
+from .cells import Cells
+from .flags import check_flag
+from .fuzzy_tuples import Draw, GlobalTuples, LocalTuples
+from .local import at_stations, offsets_to
+from .neighbors import Neighborhoods
+from .quantiles import weighted_median, weighted_quantiles
+from .sites import Sites
+from .space import Rescale
+
+Estimator = Literal["weighted", "mean", "median", "weighted_median"]
+# From the heights and the weights of splines, both (splines, cells), to numbers for each cell.
+Summary = Callable[[Floats, Floats], Floats]
+
+_BYTES_PER_STATION = 1024  # of each spline, in the smallest batch of cells
+
+
+@dataclass(frozen=True)
+class Fuzzy(DistanceModel["FittedFuzzy"]):
+    """Fuzzy regression: the consensus of many small splines, each through a few stations.
+
+    After Vincent Granville. A spline is the mean of one Lagrange polynomial for each axis, and
+    its weight is exp(−decay · δ), where δ is the geometric mean of its stations' distances.
+
+    Parameters
+    ----------
+    order : int or "auto"
+        How many stations each spline passes through.
+    splines : int
+        The most splines to use at a cell. If there are more, this many are drawn at random.
+    neighbors : int, None or "auto"
+        Draw splines from this many nearest stations. None draws from all, as published.
+    estimator : {"weighted", "mean", "median", "weighted_median"}
+        How the splines' values become one estimate.
+    decay : float or "auto"
+        How fast a spline's weight falls with its distance δ. Lower is smoother.
+    max_proximity : float, str or None
+        Reject a spline whose δ is at least this: a number of spacings, or text such as "25 km".
+    outlier_ratio : float or "auto"
+        Reject a spline that is this many times as far from the mean as the farthest reading.
+    min_spread : float
+        Reject a spline if the product of its stations' coordinate differences is at most this.
+    restore_amplitude : bool
+        Stretch the map so that at the stations it has the readings' mean and variance.
+    calibrate : bool
+        Calibrate intervals on held-out stations. False gives the splines' own quantiles.
+    seed : int
+        Fixes the random draw of splines.
+    """
+
+    order: int | Automatic = 2
+    splines: int = 800
+    neighbors: int | Automatic | None = 16
+    estimator: Estimator = "weighted"
+    decay: float | Automatic = 1.5
+    max_proximity: Distance | None = None
+    outlier_ratio: float | Automatic = 1.5
+    min_spread: float = 1e-3
+    restore_amplitude: bool = False
+    calibrate: bool = True
+    seed: int = 0
+    rescale: Rescale = field(default="spacing", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("order", self.order, at_least=1, whole=True, also=("auto",))
+        check_number("splines", self.splines, at_least=1, whole=True)
+        check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
+        check_choice("estimator", self.estimator, get_args(Estimator))
+        check_number("decay", self.decay, at_least=0, also=("auto",))
+        check_number("outlier_ratio", self.outlier_ratio, above=0, also=("auto",))
+        check_number("min_spread", self.min_spread, at_least=0)
+        check_flag("restore_amplitude", self.restore_amplitude)
+        check_flag("calibrate", self.calibrate)
+        check_number("seed", self.seed, at_least=0, whole=True)
+        if self.max_proximity is not None:
+            to_length("max_proximity", self.max_proximity, 1.0)
+        if not isinstance(self.neighbors, str | None) and self.neighbors < self._least_order:
+            raise InputError(
+                f"A spline of order={self.order} cannot be drawn from neighbors={self.neighbors}. "
+                "Lower the first or raise the second."
+            )
+
+    @property
+    def _least_order(self) -> int:
+        return 1 if isinstance(self.order, str) else self.order
+
+    def _choices(self, ground: Sites) -> dict[str, Sequence[Any]]:
+        unit = 1.0 if self.rescale == "spacing" else self._framed(ground).spacing
+        most = self._neighbor_count() or math.inf
+        return {
+            "order": [order for order in (2, 1, 3) if order <= most],
+            "decay": [decay / unit for decay in (1.5, 0.25, 0.5, 1, 2.25, 3.5, 5, 8)],
+            "neighbors": [max(k, self._least_order) for k in (16, 6, 8, 12, 24, 32)],
+            "outlier_ratio": [1.5, 1.1, 2.5],
+            **super()._choices(ground),
+        }
+
+    def _neighbor_count(self) -> int | None:
+        return 32 if isinstance(self.neighbors, str) else self.neighbors
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedFuzzy":
+        return FittedFuzzy(self, sites, values)
+
+
+class _Consensus(NamedTuple):
+    summaries: Floats  # as (outputs, cells)
+    accepted: Floats
+    well_spread: Floats
+
+
+class FittedFuzzy(Fitted):
+    _is_local = True
+
+    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
+        super().__init__(model, sites, values)
+        order = min(model.order, len(sites))
+        self._tuples, self._singles = self._tuples_of(order), self._tuples_of(1)
+        self._adapts = model.neighbors is not None and model.rescale == "spacing"
+        self._max_proximity = math.inf
+        if model.max_proximity is not None:
+            self._max_proximity = sites.length("max_proximity", model.max_proximity)
+        # Splines are traced about the middle of the range, which keeps a constant exact.
+        self._middle = (values.min() + values.max()) / 2
+        self._centered = values - self._middle
+        self._mean, self._ranked = self._centered.mean(), np.argsort(values)
+        self._gain, self._shift = 1.0, self._middle
+        if model.restore_amplitude:
+            self._restore_amplitude()
+
+    def _tuples_of(self, order: int) -> GlobalTuples | LocalTuples:
+        model, sites = self.model, self._sites
+        splines = min(model.splines, math.comb(len(sites), order))
+        check_memory(
+            _BYTES_PER_STATION * splines * order * thread_count(),
+            f"Fuzzy regression with {splines:,} splines",
+            "Lower splines.",
+        )
+        if model.neighbors is None:
+            return GlobalTuples(sites, order, splines, model.seed)
+        return LocalTuples(sites, order, splines, model.seed, model.neighbors)
+
+    def _restore_amplitude(self) -> None:
+        raw = at_stations(self._sites, lambda cells: self._estimate(cells).values) - self._middle
+        known = np.isfinite(raw)
+        if known.any():
+            raw, observed = raw[known], self._centered[known]
+            if raw.std() > 1e-9 * observed.std():
+                self._gain = observed.std() / raw.std()
+            self._shift += observed.mean() - self._gain * raw.mean()
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        estimator = self.model.estimator
+        summary = weighted_median if "median" in estimator else weighted_mean
+        decay = self.model.decay if "weighted" in estimator else 0.0
+        summaries, counts = self._summarize(cells, summary, decay, 1)
+        return Estimate(summaries[0], counts)
+
+    def _held_out(self, holdout: Ints) -> Floats:
+        if self.model.neighbors is None or self.model.restore_amplitude:
+            return self._held_out_by_refitting(holdout)
+        return super()._held_out(holdout)
+
+    def _prepare_interval(self, level: float) -> None:
+        if self.model.calibrate:
+            super()._prepare_interval(level)
+
+    def _bounds(self, cells: Cells, estimate: Floats, level: float) -> tuple[Floats, Floats]:
+        if self.model.calibrate:
+            return super()._bounds(cells, estimate, level)
+
+        def tails(heights: Floats, weights: Floats) -> Floats:
+            return weighted_quantiles(heights, weights, ((1 - level) / 2, (1 + level) / 2))
+
+        (lower, upper), _ = self._summarize(cells.seen_in(self._sites.frame), tails, 0.0, 2)
+        return np.minimum(lower, estimate), np.maximum(upper, estimate)
+
+    def _summarize(
+        self, cells: Cells, summary: Summary, decay: float, outputs: int
+    ) -> tuple[Floats, Floats]:
+        """The summaries of each cell's accepted splines, and their number."""
+        found = self._consult(self._tuples, cells, summary, decay, outputs)
+        if len(bare := np.flatnonzero(self._needs_singles(found))):
+            singles = self._consult(self._singles, cells.take(bare), summary, decay, outputs)
+            found.summaries[:, bare], found.accepted[bare] = singles.summaries, singles.accepted
+        return found.summaries * self._gain + self._shift, found.accepted
+
+    def _needs_singles(self, found: _Consensus) -> Bools:
+        """Where no spline is left, and not because the user asked for stricter rules."""
+        model = self.model
+        if model.min_spread > Fuzzy.min_spread:
+            return np.zeros(len(found.accepted), dtype=bool)
+        if model.neighbors is None or model.max_proximity is not None or model.outlier_ratio <= 1:
+            return found.well_spread == 0
+        return found.accepted == 0
+
+    def _consult(
+        self,
+        tuples: GlobalTuples | LocalTuples,
+        cells: Cells,
+        summary: Summary,
+        decay: float,
+        outputs: int,
+    ) -> _Consensus:
+        found = _Consensus(np.full((outputs, len(cells)), np.nan), *np.zeros((2, len(cells))))
+        lowest, highest = self._outlier_limits(cells)
+        for draw in tuples.draws(cells):
+            index, (count, order) = draw.cells, draw.tuples.shape
+            offsets = self._offsets(cells.take(index), draw)
+            unit = self._local_spacing(offsets, draw.pool) if self._adapts else np.ones(len(index))
+            gaps = offsets.shape[1] * math.comb(order, 2)
+            min_spread = self.model.min_spread * unit**gaps
+            rules = Rules(
+                min_spread, self._max_proximity, lowest[index], highest[index], self._adapts
+            )
+            splines = Splines(*np.empty((3, count, len(index))))
+            accepted, well_spread = np.zeros((2, len(index)))
+            values = self._centered.take(draw.stations.T)
+            trace_splines(offsets, values, draw.tuples, rules, splines, well_spread)
+            weigh_splines(splines, decay / unit, accepted)
+            found.summaries[:, index] = summary(splines.heights, splines.weights)
+            found.accepted[index], found.well_spread[index] = accepted, well_spread
+        return found
+
+    def _offsets(self, cells: Cells, draw: Draw) -> Floats:
+        """From cells to stations, as (slots, axes, cells)."""
+        near = Neighborhoods(draw.stations, np.full(len(cells), draw.stations.shape[1]))
+        return np.ascontiguousarray(offsets_to(self._sites, cells, near).T)
+
+    def _local_spacing(self, offsets: Floats, pool: int) -> Floats:
+        """The mean distance to the nearest neighbour, at the density of stations about a cell."""
+        axes = offsets.shape[1]
+        reach = np.sqrt(np.einsum("sac,sac->sc", offsets, offsets).max(axis=0))
+        return np.where(reach > 0, reach, 1.0) * math.gamma(1 + 1 / axes) / pool ** (1 / axes)
+
+    def _outlier_limits(self, cells: Cells) -> tuple[Floats, Floats]:
+        """The heights between which a spline is believed, from the readings each cell may see."""
+        centered, ranked = self._centered, self._ranked
+        mean, low, high = self._mean, centered[ranked[0]], centered[ranked[-1]]
+        if (removed := cells.removed) is not None:
+            hidden = removed >= 0
+            seen = np.maximum(len(centered) - hidden.sum(axis=1), 1)
+            mean = (mean * len(centered) - (centered[removed] * hidden).sum(axis=1)) / seen
+            low, high = (centered[_first_seen(end, removed)] for end in (ranked, ranked[::-1]))
+        # A spline exactly on a limit is rejected, whichever way it was rounded.
+        reach = self.model.outlier_ratio * (1 - 1e-12) * np.maximum(high - mean, mean - low)
+        reach = np.broadcast_to(np.where(high > low, reach, np.inf), len(cells))
+        return mean - reach, mean + reach
+
+
+def _first_seen(stations: Ints, removed: Ints) -> Ints:
+    """For each row of `removed`, the first of the stations that is not in it."""
+    first, pending = np.empty(len(removed), np.int64), np.arange(len(removed))
+    for station in stations[: removed.shape[1] + 1]:
+        first[pending] = station
+        pending = pending[(removed[pending] == station).any(axis=1)]
+    return first

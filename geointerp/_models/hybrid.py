@@ -1,0 +1,119 @@
+"""Hybrid product interpolation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_number
+from .._kernels.hybrid import Metric, Roster, fill_denominators, hybrid_means
+from .._threads import thread_map
+from .._types import Floats
+from .base import Automatic, DistanceModel, Estimate, Fitted
+from .cells import Cells
+from .local import in_batches
+from .neighbors import search_for
+from .sites import Sites
+from .space import Rescale
+
+_ROWS = 512  # of denominators, to a thread
+
+
+@dataclass(frozen=True)
+class Hybrid(DistanceModel["FittedHybrid"]):
+    """Inverse distance weights, tempered by Lagrange products so that stations screen each other.
+
+    After Vincent Granville (2023). The map passes through the stations and never leaves their
+    range. Points are separated by w = (Σ |difference|^beta)^alpha, summed over the axes.
+
+    Parameters
+    ----------
+    alpha : float or "auto"
+        The outer exponent of w. Above 0.
+    beta : float or "auto"
+        The exponent of each coordinate difference: 2 is round, 1 follows the axes. Above 0.
+    kappa : float or "auto"
+        How fast a station's weight falls with w. Lower is smoother.
+    delta : float or None
+        Use only stations with w below this, in rescaled units, and give NaN if there is none.
+    neighbors : int, None or "auto"
+        How many of the nearest stations to use, with any tied for last. None uses all.
+    """
+
+    alpha: float | Automatic = 1
+    beta: float | Automatic = 2
+    kappa: float | Automatic = 2
+    delta: float | None = None
+    neighbors: int | Automatic | None = 32
+    rescale: Rescale = field(default="zscore", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("alpha", self.alpha, above=0, also=("auto",))
+        check_number("beta", self.beta, above=0, also=("auto",))
+        check_number("kappa", self.kappa, at_least=0, also=("auto",))
+        check_number("delta", self.delta, above=0, also=(None,))
+        check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
+
+    def _choices(self, ground: Sites) -> dict[str, Sequence[Any]]:
+        return {
+            "kappa": [2, 0.25, 0.5, 0.75, 1, 1.5, 3],
+            "alpha": [1, 0.125, 0.25, 0.5, 0.75, 1.5],
+            "beta": [2, 1, 1.5, 3],
+            "neighbors": [32, 4, 6, 8, 12, 16, 24, 48],
+            **super()._choices(ground),
+        }
+
+    def _neighbor_count(self) -> int | None:
+        return 48 if isinstance(self.neighbors, str) else self.neighbors
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedHybrid":
+        return FittedHybrid(self, sites, values)
+
+
+class FittedHybrid(Fitted):
+    _is_local = True
+
+    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
+        super().__init__(model, sites, values)
+        self._search = search_for(sites, model.neighbors)
+        self._range = values.min(), values.max()
+        metric = Metric(float(model.alpha), float(model.beta), sites.space.radius > 0, sites.sphere)
+        self._metric = metric
+        # Where most stations count at every cell, the denominators over all are the best start.
+        self._denominators = np.empty(0)
+        if 2 * self._search.k > len(sites):
+            self._denominators = sites.cached(("hybrid", metric), self._denominators_over_all)
+
+    def _denominators_over_all(self) -> Floats:
+        stations, count = self._sites.points, len(self._sites)
+        positions, denominators = np.ascontiguousarray(stations.T), np.empty(count)
+
+        def fill(start: int) -> None:
+            stop = min(start + _ROWS, count)
+            fill_denominators(stations, positions, start, stop, self._metric, denominators)
+
+        thread_map(fill, range(0, count, _ROWS))
+        return denominators
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        sites, metric, size = self._sites, self._metric, len(self._denominators)
+        kappa, delta = float(self.model.kappa), float(self.model.delta or math.inf)
+        on_station = sites.rounding ** (metric.alpha * metric.beta)
+        means, used = np.empty((2, len(cells)))
+        for span, part, near in in_batches(sites, cells, self._search):
+            roster, spare = (self._roster(max(size, near.stations.shape[1])) for _ in range(2))
+            hybrid_means(
+                part.points, sites.points, self._values, near.stations, near.counts,
+                roster, size, spare, metric, kappa, delta, on_station, means[span], used[span],
+            )  # fmt: skip
+        return Estimate(np.clip(means, *self._range, out=means), used)  # against rounding
+
+    def _roster(self, room: int) -> Roster:
+        size = len(self._denominators)
+        roster = Roster(np.arange(room), np.zeros((self._sites.dimensions, room)), np.zeros(room))
+        roster.positions[:, :size] = self._sites.points[:size].T
+        roster.denominators[:size] = self._denominators
+        return roster

@@ -1,0 +1,115 @@
+"""Locally weighted regression."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_number
+from .._errors import InputError
+from .._kernels.loess import local_fits
+from .._types import Floats, Ints
+from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
+from .cells import Cells
+from .flags import check_flag
+from .local import at_stations, in_batches, offsets_to
+from .neighbors import search_for
+from .sites import Sites
+
+_ROBUST_PASSES = 3
+_STATIONS_PER_TERM = (8, 3, 4, 6, 12, 20, 32)
+
+
+@dataclass(frozen=True)
+class Loess(DistanceModel["FittedLoess"]):
+    """LOESS: at each cell, a low polynomial fitted to the nearest stations. It smooths noise.
+
+    After Cleveland (1979). The weights are (1 − (d/d_max)³)³, so the map has no seams.
+
+    Parameters
+    ----------
+    span : float, None or "auto"
+        The share of all stations to use at each cell, up to 1. Give this or neighbors.
+    neighbors : int, None or "auto"
+        How many of the nearest stations to use. Without span or a number, it is chosen by
+        cross-validation. None uses all.
+    degree : int or "auto"
+        0 fits a constant, 1 a plane and 2 a quadratic.
+    robust : bool
+        Fit three more times, each time trusting less the stations that fit badly.
+    """
+
+    span: float | Automatic | None = None
+    neighbors: int | Automatic | None = "auto"
+    degree: int | Automatic = 1
+    robust: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("span", self.span, above=0, at_most=1, also=(None, "auto"))
+        check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
+        check_number("degree", self.degree, at_least=0, at_most=2, whole=True, also=("auto",))
+        check_flag("robust", self.robust)
+        if self.span is not None and is_auto(self.neighbors):
+            object.__setattr__(self, "neighbors", None)
+        if self.span is not None and self.neighbors is not None:
+            raise InputError(
+                f"span={self.span!r} and neighbors={self.neighbors} both say how many stations "
+                "to use. Give only one."
+            )
+
+    def _choices(self, ground: Sites) -> dict[str, Sequence[Any]]:
+        terms = _term_count(ground, 1 if isinstance(self.degree, str) else self.degree)
+        sizes = [min(each * terms, len(ground)) for each in _STATIONS_PER_TERM]
+        return {
+            "neighbors": sizes,
+            "span": [size / len(ground) for size in sizes],
+            "degree": [1, 0, 2],
+            **super()._choices(ground),
+        }
+
+    def _neighbor_count(self) -> int | None:
+        return 96 if isinstance(self.neighbors, str) else self.neighbors
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedLoess":
+        return FittedLoess(self, sites, values)
+
+
+def _term_count(sites: Sites, degree: int) -> int:
+    axes = 2 if sites.space.radius else sites.dimensions
+    return math.comb(axes + degree, degree)
+
+
+class FittedLoess(Fitted):
+    _is_local = True
+
+    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
+        super().__init__(model, sites, values)
+        k = model.neighbors
+        if model.span is not None:
+            k = math.ceil(model.span * len(sites) * (1 - 1e-12))  # 0.07 · 100 rounds to over 7
+        self._search = search_for(sites, k)
+        self._trust = np.ones(len(sites))
+        for _ in range(_ROBUST_PASSES if model.robust and np.ptp(values) > 0 else 0):
+            residuals = values - at_stations(sites, lambda cells: self._estimate(cells).values)
+            # The floor keeps rounding errors from passing for outliers where the fit is exact.
+            limit = max(6 * np.median(np.abs(residuals)), 1e-9 * np.ptp(values))
+            self._trust = np.maximum(1 - (residuals / limit) ** 2, 0) ** 2
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        sites, degree = self._sites, int(self.model.degree)
+        fits, counts = np.empty((2, len(cells)))
+        for span, part, near in in_batches(sites, cells, self._search):
+            local_fits(
+                offsets_to(sites, part, near), near.stations, near.counts, self._values,
+                self._trust, degree, _term_count(sites, degree) - 1, sites.rounding, fits[span],
+            )  # fmt: skip
+            counts[span] = near.counts
+        return Estimate(fits, counts)
+
+    def _held_out(self, holdout: Ints) -> Floats:
+        if self.model.robust:  # a hidden station would still sway the trust in its neighbours
+            return self._held_out_by_refitting(holdout)
+        return super()._held_out(holdout)
