@@ -47,12 +47,19 @@ def is_picture(array: xr.DataArray) -> bool:
     return numbered and array.ndim == 3 and array.shape[0] in (3, 4) and array.dtype == np.uint8
 
 
+def labelling_dims(array: xr.DataArray) -> list[Hashable]:
+    """The dimensions before y and x, then a statistic or date that has been selected."""
+    selected = [
+        name
+        for name, coordinate in array.coords.items()
+        if not coordinate.ndim and (name == "statistic" or coordinate.dtype.kind == "M")
+    ]
+    return [*array.dims[:-2], *selected]
+
+
 def bands_of(array: xr.DataArray, crs: CRS | None, *, among_others: bool) -> list[Band]:
     """One for each plane of `array` (..., y, x). `among_others` makes each name its variable."""
-    dims: list[Hashable] = list(array.dims[:-2])
-    dims += [
-        name for name in ("statistic", "time") if name in array.coords and not array[name].ndim
-    ]
+    dims = labelling_dims(array)
     labels = {dim: labels_of(array[dim]) for dim in dims}
     planes = [
         dict(zip(dims, index, strict=True))

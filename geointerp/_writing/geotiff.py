@@ -78,8 +78,7 @@ def to_geotiff(
             Layer(array.variable.isel(flips), bands_of(array, crs, among_others=several), missing)
             for array, missing in zip(arrays, declared, strict=True)
         ],
-        transform=transform,
-        crs=crs,
+        georeferencing={"transform": transform, "crs": crs},
         dtype=dtype,
         nodata=choose_nodata(nodata, declared, dtype, gaps=any(t.kind == "f" for t in stored)),
         tags=tags_of(result.attrs if several else result.attrs | arrays[0].attrs),

@@ -14,7 +14,9 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table in which no text would run as a formula in a spreadsheet."""
-    table = table.apply(lambda column: column if column.dtype.kind in "biufmM" else _inert(column))
+    table = pd.DataFrame(table).apply(
+        lambda column: column if column.dtype.kind in "biufmM" else _inert(column)
+    )
     with replacing(path) as draft:
         # The byte-order mark is how Excel knows UTF-8.
         header = [_as_text(str(name)) for name in table.columns]

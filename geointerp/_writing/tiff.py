@@ -14,7 +14,6 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray as xr
-from affine import Affine
 from numpy.typing import NDArray
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import ColorInterp, Resampling
@@ -61,13 +60,11 @@ class Raster:
     """Everything that goes into a file."""
 
     layers: Sequence[Layer]
-    transform: Affine | None
-    crs: Any
+    georeferencing: dict[str, Any]  # for rasterio.open: `crs`, and `transform` or `gcps`
     dtype: np.dtype
     nodata: float | None
     tags: dict[str, Any]
     valid: xr.Variable | None = None  # (y, x) booleans, for a mask band
-    options: dict[str, Any] = field(default_factory=dict)  # for rasterio.open, such as `gcps`
 
     @property
     def bands(self) -> list[Band]:
@@ -137,8 +134,6 @@ def _create(raster: Raster, path: Path, compress: str) -> Any:
         count=len(colours),
         dtype=raster.dtype,
         nodata=raster.nodata,
-        crs=raster.crs,
-        transform=raster.transform,
         tiled=True,
         blockxsize=_TILE,
         blockysize=_TILE,
@@ -146,7 +141,8 @@ def _create(raster: Raster, path: Path, compress: str) -> Any:
         photometric="rgb" if colours[:3] == _RGB else "minisblack",
         bigtiff="if_safer",
         compress=compress,
-        **(options if compress != "none" else {}) | raster.options,
+        **(options if compress != "none" else {}),
+        **raster.georeferencing,
     )
     if set(colours) != {ColorInterp.undefined}:
         file.colorinterp = colours

@@ -1,0 +1,34 @@
+"""The `geointerp` command. Nothing numerical is imported until a command runs."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from .._errors import GeointerpError, GeointerpWarning
+from .messages import explain, say, show_warning
+from .parser import build_parser
+
+# Of other libraries: a plain image, a CRS that is also stored in full, a font's gaps.
+_HARMLESS = "Dataset has no geotransform|.* lost in conversion to CF|Glyph .* missing"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command; return 0, or 1 for a mistake in the data. A misspelt command exits with 2."""
+    args = build_parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", GeointerpWarning)
+        warnings.filterwarnings("ignore", _HARMLESS)
+        warnings.showwarning = show_warning
+        try:
+            import_module(f"{__name__}.{args.command}").run(args)
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader has seen enough, as with `| head`
+            sys.stdout = None
+        except (GeointerpError, OSError, MemoryError) as error:
+            say("error", explain(error))
+            return 1
+        except KeyboardInterrupt:
+            say("error", "Interrupted.")
+            return 130
+    return 0

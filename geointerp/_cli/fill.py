@@ -1,0 +1,139 @@
+"""`geointerp fill`: a raster with its holes filled, and all else as it was."""
+
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from affine import Affine
+from rasterio.features import geometry_mask
+
+from .._adapters.filling import laplace_fill
+from .._adapters.rasters import crs_of, nodata_of, transform_of
+from .._errors import InputError, quietly, warn
+from .._writing.encoding import storage_dtype
+from .._writing.style import remove_style, write_style
+from .._writing.tiff import Layer, Raster, write_tiff
+from .inputs import given, read_polygons
+from .outputs import CUBES, RASTERS, announce, claim_result, computing, is_geotiff, save_picture
+from .rasters import RasterFile, is_raster, open_raster
+
+_SMALL = 2**25  # cells of all bands that are quicker to fill in memory
+
+
+def run(args: Namespace) -> None:
+    claim_result(args, RASTERS)
+    source = open_raster(args.raster, args.chunks)
+    if any(band.palette for band in source.bands):
+        warn(
+            f"{args.raster.name} has a colour table, and its indices were filled as if they were "
+            "measurements. If they are classes, filling between them means nothing."
+        )
+    with computing(args.scheduler):
+        filled = _fill(source, args)
+        if is_geotiff(args.out):
+            _write_geotiff(filled, args)
+        else:
+            CUBES[args.out.suffix.lower()](_decoded(filled), args.out, progress=args.progress)
+    announce(args.out)
+    if args.plot:
+        with quietly():  # of several bands, the first is drawn
+            save_picture(args.plot, _picture(open_raster(args.out)).rename(args.out.name))
+    announce(args.plot)
+
+
+def _fill(source: RasterFile, args: Namespace) -> RasterFile:
+    if not (args.chunks or args.scheduler) and source.cells.size <= _SMALL:
+        valid = None if source.valid is None else source.valid.compute()
+        source = replace(source, cells=source.cells.compute(), valid=valid)
+    mask = hidden = source.hidden
+    if args.mask:
+        chosen = _read_mask(args.mask, source.cells.isel(band=0, drop=True))
+        mask = chosen if hidden is None else hidden | chosen
+    limits = given(args, "max_distance", "max_hole_size", "fill_exterior")
+    options = given(args, "tension", "edges", "tol", "progress")
+    dtype = storage_dtype(args.dtype or source.cells.dtype)
+    values = source.cells.isel(band=source.measured) if source.alphas else source.cells
+    cells = laplace_fill(values, mask=mask, dtype=dtype, **limits, **options)
+    if hidden is None:
+        return replace(source, cells=cells)
+
+    # Without nodata the cells cannot say which were left. A blank image with their holes can.
+    with quietly():
+        blank = xr.zeros_like(hidden, dtype="float32")
+        valid = laplace_fill(blank, mask=mask, **limits).notnull()
+    if source.alphas:
+        opaque = np.iinfo(source.cells.dtype).max if source.cells.dtype.kind == "u" else 255
+        alphas = source.cells.isel(band=source.alphas).where(~hidden, opaque).where(valid, 0)
+        cells = xr.concat([cells, alphas.astype(dtype)], "band").sortby("band")
+    return replace(source, cells=cells, valid=None if source.valid is None else valid)
+
+
+def _read_mask(path: Path, grid: xr.DataArray) -> xr.DataArray:
+    """True where a raster is neither 0 nor nodata, or where a polygon covers a cell's centre."""
+    transform, crs = transform_of(grid), crs_of(grid)
+    assert transform is not None
+    if is_raster(path):
+        marks = open_raster(path, grid.chunks and grid.chunks[0][0]).cells[0]
+        placed = "spatial_ref" not in marks.coords or np.allclose(
+            transform_of(marks),
+            transform,
+            rtol=0,
+            atol=1e-3 * abs(transform.determinant) ** 0.5,  # type: ignore[arg-type]
+        )
+        if marks.shape != grid.shape or not placed:
+            raise InputError(f"{path} is not on the raster's grid. Match it first, with gdalwarp.")
+        data = ((marks != 0) & marks.notnull() & (marks != nodata_of(marks))).data
+    else:
+        shapes = read_polygons(path).geometry.dropna()
+        if crs is not None and shapes.crs is not None:
+            shapes = shapes.to_crs(crs)
+        burn = partial(_burn, shapes, transform)
+        data = grid.chunk().data.map_blocks(burn, meta=np.empty((0, 0), bool))
+    return xr.DataArray(data if grid.chunks else data.compute(), grid.coords, grid.dims)
+
+
+def _burn(shapes: Any, transform: Affine, block: Any, block_info: Any) -> Any:
+    (top, _), (left, _) = block_info[None]["array-location"]
+    return geometry_mask(
+        shapes, block.shape, transform * Affine.translation(left, top), invert=True
+    )
+
+
+def _write_geotiff(filled: RasterFile, args: Namespace) -> None:
+    raster = Raster(
+        layers=[Layer(filled.cells.variable, filled.bands, nodata_of(filled.cells))],
+        georeferencing=filled.georeferencing,
+        dtype=filled.cells.dtype,
+        nodata=filled.cells.attrs.get("_FillValue"),
+        tags=filled.tags,
+        valid=None if filled.valid is None else filled.valid.variable,
+    )
+    statistics = write_tiff(
+        raster, args.out, cog=args.cog, compress=args.compress, progress=args.progress
+    )
+    first, *others = filled.bands
+    if args.no_style or others or first.palette:
+        remove_style(args.out)
+    else:
+        write_style(args.out, 1, first, statistics[0])
+
+
+def _decoded(file: RasterFile) -> xr.DataArray:
+    """Without what only GDAL knows of: a mask, or a scale for each band."""
+    cells, bands = file.cells.isel(band=file.measured), [file.bands[i] for i in file.measured]
+    scale = xr.Variable("band", [band.scale for band in bands])
+    offset = xr.Variable("band", [band.offset for band in bands])
+    if file.hidden is not None or (scale != 1).any() or (offset != 0).any():
+        known = (cells != nodata_of(cells)) & (True if file.hidden is None else ~file.hidden)
+        cells = (cells.where(known) * scale + offset).drop_attrs(deep=False)
+        cells.encoding["grid_mapping"] = "spatial_ref"
+    return cells.assign_attrs({"units": bands[0].unit} if bands[0].unit else {})
+
+
+def _picture(file: RasterFile) -> xr.DataArray:
+    is_colour = file.cells.dtype == np.uint8 and len(file.measured) == 3
+    return file.cells if is_colour else _decoded(file)

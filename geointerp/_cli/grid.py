@@ -1,0 +1,114 @@
+"""`geointerp grid`: stations to a raster, or to values at points."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+from .._adapters.interpolation import interpolate
+from .._adapters.rasters import crs_of, transform_of
+from .._errors import InputError, quietly
+from .._plotting import thinned
+from .._writing.encoding import storage_dtype
+from .._writing.geotiff import to_geotiff
+from .._writing.grids import rasters_in
+from .._writing.tables import write_csv
+from .inputs import given, only_column, read, read_points, read_polygons
+from .methods import chosen_model
+from .outputs import (
+    CUBES,
+    RASTERS,
+    announce,
+    claim_result,
+    computing,
+    is_geotiff,
+    persist,
+    save_picture,
+)
+from .rasters import open_raster
+
+_CHUNK = 512  # small enough that every core has some of a modest map
+_SMALL = 2**28  # bytes that may be held, rather than computed once more for the picture
+
+
+def run(args: Namespace) -> None:
+    if args.at and args.plot:
+        raise InputError("--plot draws a grid, and --at gives a table. Leave one of them out.")
+    claim_result(args, [".csv"] if args.at else RASTERS)
+    model = chosen_model(args)
+    stations, _ = read(args)
+    columns = args.column or [only_column(stations)]
+    what = {
+        "column": columns if len(columns) > 1 else columns[0],
+        "dtype": _working_dtype(args),
+        "mask": args.mask
+        if args.mask in (None, "convex_hull")
+        else read_polygons(Path(args.mask).expanduser()),
+        **given(args, "by", "interval", "diagnostics", "max_distance"),
+    }
+    where = given(args, "resolution", "bounds", "crs")
+    if args.like:
+        where["like"] = open_raster(args.like).cells
+    if args.at:
+        _write_table(args, stations, model, what | where)
+        return
+    chunks = args.chunks or ("auto" if args.scheduler else _CHUNK)
+    result = interpolate(stations, model, **what, **where, chunks=chunks)
+    grid = rasters_in(result, "A map")[0]
+    with computing(args.scheduler):
+        if held := args.plot and result.nbytes < _SMALL:
+            result = persist(result, args.progress)
+        _write(result, args)
+        announce(args.out, _summary(grid))
+        if args.plot:
+            if not held:
+                with quietly():
+                    result = interpolate(stations, model, **what, like=thinned(grid), chunks=_CHUNK)
+            save_picture(args.plot, result, stations)
+    announce(args.plot)
+
+
+def _working_dtype(args: Namespace) -> np.dtype:
+    dtype = storage_dtype(args.dtype or "float64")
+    if dtype.kind != "f" and not is_geotiff(args.out):
+        raise InputError(f"--dtype {dtype} is for GeoTIFF. Give float32 or float64.")
+    return dtype if dtype.kind == "f" else np.dtype("float64")
+
+
+def _write(result: xr.DataArray | xr.Dataset, args: Namespace) -> None:
+    if is_geotiff(args.out):
+        options = given(args, "nodata", "dtype", "cog", "compress", "progress")
+        to_geotiff(result, args.out, style=not args.no_style, **options)
+    else:
+        CUBES[args.out.suffix.lower()](result, args.out, progress=args.progress)
+
+
+def _summary(grid: xr.DataArray) -> str:
+    transform, crs = transform_of(grid), crs_of(grid)
+    assert transform is not None
+    size = np.hypot(transform.a, transform.d)
+    words = f"{grid.shape[-1]:,} x {grid.shape[-2]:,} cells of {size:g}"
+    return words if crs is None else f"{words} ({crs.axis_info[0].unit_name}) in {crs.name}"
+
+
+def _write_table(args: Namespace, stations: gpd.GeoDataFrame, model: Any, options: Any) -> None:
+    """The points' own columns, then one for each variable and statistic."""
+    points = read_points(args.at, stations)
+    with computing(args.scheduler):
+        chunks = args.chunks or ("auto" if args.scheduler else None)
+        result = interpolate(stations, model, at=points, chunks=chunks, **options).compute()
+    columns = {}
+    for array in result.values() if isinstance(result, xr.Dataset) else [result]:
+        if "statistic" not in array.dims:
+            array = array.expand_dims(statistic=["estimate"])
+        for label in array["statistic"].values:
+            name = f"{array.name}_{label}"
+            while name in points:
+                name += "_"
+            columns[name] = array.sel(statistic=label, drop=True).reset_coords(drop=True)
+    table = xr.Dataset(columns).to_dataframe()
+    write_csv(points.join(table.reset_index(table.index.names[:-1]), rsuffix="_"), args.out)
+    announce(args.out, f"{len(table):,} rows")

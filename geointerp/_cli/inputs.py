@@ -1,0 +1,96 @@
+"""The station tables and polygons that a command is given."""
+
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from .._adapters.rasters import as_crs
+from .._errors import InputError, MissingFileError, quietly, warn
+from .._reading import read_with_report
+from .._reading.table import Options
+from .messages import in_flags
+
+_RENAMED = {"crs": "stations_crs"}
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the named flags that were used, so that the library's defaults hold for the rest."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def require_file(path: Path) -> None:
+    if not path.exists():
+        raise MissingFileError(f"{path} does not exist. Check its name and folder.")
+
+
+def read(args: Namespace) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
+    """The stations and the report on them. A file that gives no CRS is taken to be in --crs."""
+    names = [option.name for option in fields(Options) if option.name != "crs"]
+    options = given(args, *names)
+    stations, report, remarks = _read(args.stations, crs=args.stations_crs, **options)
+    if stations.crs is None and (crs := getattr(args, "crs", None)):
+        stations, report, remarks = _read(args.stations, crs=crs, **options)
+        remarks.append(
+            f"{args.stations.name} gives no CRS, and was taken to be in {as_crs(crs).name}. "  # type: ignore[union-attr]
+            "If it is not, give --stations-crs."
+        )
+    for remark in remarks:
+        warn(remark)
+    return stations, report
+
+
+def _read(path: Path, **options: Any) -> tuple[gpd.GeoDataFrame, dict[str, str], list[str]]:
+    try:
+        with quietly() as held:
+            stations, report = read_with_report(path, **options)
+    except InputError as error:
+        raise InputError(in_flags(str(error), _RENAMED)) from error
+    return stations, report, [in_flags(message, _RENAMED) for _, message in held]
+
+
+def read_points(path: Path, stations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Places to predict at. A file that gives no CRS shares that of the stations."""
+    points, _, remarks = _read(path)
+    if points.crs is None and stations.crs is not None:
+        points, _, remarks = _read(path, crs=stations.crs)
+        remarks.append("It gives no CRS, and was taken to share that of the stations.")
+    for remark in remarks:
+        warn(f"{path.name}: {remark}")
+    return points
+
+
+def read_polygons(path: Path) -> gpd.GeoDataFrame:
+    require_file(path)
+    try:
+        shapes = gpd.read_parquet(path) if "parquet" in path.suffix else gpd.read_file(path)
+    except (DataSourceError, DataLayerError, ValueError):
+        shapes = None
+    if (
+        not isinstance(shapes, gpd.GeoDataFrame)
+        or not shapes.geom_type.str.contains("Polygon").any()
+    ):
+        raise InputError(f"{path} holds no polygons. Give a GeoPackage, Shapefile or GeoJSON.")
+    return shapes
+
+
+def only_column(stations: gpd.GeoDataFrame) -> str:
+    """The column of readings, where there is no doubt which it is."""
+    positions = stations.bounds.to_numpy()[:, :2].T
+    numbers = [
+        name
+        for name, column in stations.select_dtypes("number").items()
+        if not any(np.array_equal(column.to_numpy(float, na_value=np.nan), a) for a in positions)
+    ]
+    if len(numbers) == 1:
+        return numbers[0]
+    listed = ", ".join(map(repr, numbers[:20])) + ", …" * (len(numbers) > 20)
+    raise InputError(
+        f"Choose the readings with --column, from {listed}."
+        if numbers
+        else "No column holds readings as numbers. `geointerp info` shows what was read."
+    )

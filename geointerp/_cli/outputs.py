@@ -1,0 +1,107 @@
+"""Where a command's results go, all checked before the work starts; and where it computes."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm.dask import TqdmCallback
+
+from .._checks import check_number, import_extra
+from .._errors import InputError
+from .._plotting import plot
+from .._writing.cubes import write_netcdf, write_zarr
+from .._writing.destination import check_destination, replacing
+from .messages import printable
+
+GEOTIFF = (".tif", ".tiff")
+CUBES = {".nc": write_netcdf, ".zarr": write_zarr}
+RASTERS = (*GEOTIFF, *CUBES)
+PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+_CONNECT_SECONDS = 10
+
+
+def claim(path: Path | None, extensions: Collection[str], args: Namespace) -> None:
+    """Require a name of the right kind, which is free or may be replaced."""
+    if path is None:
+        return
+    if path.suffix.lower() not in extensions:
+        raise InputError(f"The name {path} must end in one of {', '.join(extensions)}.")
+    check_destination(path)
+    for name in ("stations", "at"):
+        source = getattr(args, name, None)
+        if source and source.resolve() == path.resolve():
+            raise InputError(f"{path} is an input, and would be lost. Give another name.")
+    if path.exists() and not args.overwrite:
+        raise InputError(f"{path} exists. Give --overwrite to replace it.")
+
+
+def claim_picture(args: Namespace) -> None:
+    if args.plot is True:
+        args.plot = args.out.with_suffix(".png")
+    claim(args.plot, PICTURES, args)
+    if args.plot:
+        import_extra("matplotlib", "plot", "--plot").use("agg")
+
+
+def claim_result(args: Namespace, extensions: Collection[str]) -> None:
+    """Check the flags that `grid` and `fill` share, and settle their defaults."""
+    claim(args.out, extensions, args)
+    claim_picture(args)
+    check_number("--chunks", args.chunks, at_least=1, whole=True, also=(None,))
+    if args.progress is None:
+        args.progress = sys.stderr.isatty()
+    for name in ("cog", "compress", "nodata"):
+        value = getattr(args, name, None)
+        if not is_geotiff(args.out) and value is not None and value is not False:
+            raise InputError(f"--{name} is for GeoTIFF. Leave it out, or write a .tif.")
+
+
+def persist(result: Any, progress: bool) -> Any:
+    with TqdmCallback(desc="Computing", disable=not progress):
+        return result.persist()
+
+
+def is_geotiff(path: Path) -> bool:
+    return path.suffix.lower() in GEOTIFF
+
+
+def save_picture(path: Path, result: Any, stations: Any = None) -> None:
+    from matplotlib import pyplot
+
+    figure = plot(result, stations)
+    with replacing(path) as draft:
+        figure.savefig(draft, bbox_inches="tight")
+    pyplot.close(figure)
+
+
+def announce(path: Path | None, details: str = "") -> None:
+    if path is not None:
+        print(printable(f"Wrote {path}{details and ': '}{details}"))
+
+
+@contextmanager
+def computing(address: str | None) -> Iterator[None]:
+    """Compute on the cluster at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    distributed = import_extra("distributed", "distributed", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address}. Give the address that `dask scheduler` "
+            "prints, which starts with tcp:// or tls://."
+        ) from error
+    with client:
+        try:
+            yield
+        except distributed.KilledWorker as error:
+            raise InputError(
+                "A task killed each worker that ran it, most likely for lack of memory. Give "
+                "smaller --chunks, or the workers more memory."
+            ) from error

@@ -1,0 +1,40 @@
+"""`geointerp validate`: how well a method predicts stations that it has not seen."""
+
+import json
+import math
+from argparse import Namespace
+
+from .._adapters.rasters import as_crs
+from .._adapters.validation import cross_validate
+from .._writing.tables import write_csv
+from .inputs import given, only_column, read
+from .messages import print_table
+from .methods import chosen_model
+from .outputs import announce, claim, claim_picture, save_picture
+
+
+def run(args: Namespace) -> None:
+    claim(args.predictions, [".csv"], args)
+    claim_picture(args)
+    model = chosen_model(args)
+    stations, _ = read(args)
+    column = args.column or only_column(stations)
+    placed = stations.to_crs(as_crs(args.crs)) if args.crs else stations
+    options = given(args, "by", "folds", "block_size", "interval")
+    validation = cross_validate(placed, model, column=column, **options)
+    if args.predictions:
+        table = validation.predictions
+        if not args.by:  # with it, the rows are those of a cube and not of the file
+            table = stations.join(table.drop(columns="geometry"), how="inner", lsuffix="_")
+        write_csv(table, args.predictions)
+    if args.plot:
+        save_picture(args.plot, validation)
+    scores = validation.scores.items()
+    if args.json:
+        print(json.dumps({name: value if math.isfinite(value) else None for name, value in scores}))
+        return
+    print_table(
+        (name, f"{value:{',' if isinstance(value, int) else '.5g'}}") for name, value in scores
+    )
+    announce(args.predictions)
+    announce(args.plot)

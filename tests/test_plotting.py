@@ -1,0 +1,89 @@
+import io
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import geointerp
+from tests.writing.rasters import raster, with_interval
+
+pyplot = pytest.importorskip("matplotlib.pyplot")
+pyplot.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def colour_at(axes, x, y):
+    axes.figure.canvas.draw()
+    pixels = np.asarray(axes.figure.canvas.buffer_rgba())
+    column, row = axes.transData.transform((x, y)).astype(int)
+    return bytes(pixels[-row, column, :3]).hex()
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_cells_are_drawn_where_they_lie(step):
+    result = raster([[1, -9], [0, 0]], attrs={"_FillValue": -9})[::step, ::step]
+    (axes,) = geointerp.plot(result).axes
+    assert axes.get_ylim() == (4_999_980, 5_000_000)
+    assert colour_at(axes, 500_005, 4_999_995) == "fde724"
+    assert colour_at(axes, 500_005, 4_999_985) == "440154"
+    assert colour_at(axes, 500_015, 4_999_995) == "eef0f2"
+
+
+def test_estimate_with_stations_and_width():
+    result = with_interval(np.arange(6.0).reshape(2, 3), attrs={"interval": 0.9}).chunk()
+    points = gpd.points_from_xy([500_010, 500_020], [4_999_990] * 2, crs=32632)
+    stations = gpd.GeoDataFrame({"rain": [4, None]}, geometry=points).to_crs(4326)
+    estimate, width = geointerp.plot(result, stations).axes
+    assert_allclose(estimate.images[0].get_array(), result[0])
+    assert_allclose(estimate.collections[0].get_offsets(), [[500_010, 4_999_990]], rtol=1e-9)
+    assert estimate.collections[0].get_array().tolist() == [4]
+    assert_allclose(width.images[0].get_array(), 3)
+    assert width.texts[0].get_text() == "width of the 90% interval"
+
+
+def test_stations_follow_the_map_across_the_antimeridian():
+    result = xr.DataArray(np.eye(2), coords={"lat": [1, 0], "lon": [179.5, 180.5]})
+    stations = gpd.GeoDataFrame(geometry=gpd.points_from_xy([-179.5], [0], crs=4326))
+    assert geointerp.plot(result, stations).axes[0].collections[0].get_offsets()[0, 0] == 180.5
+
+
+def test_names_are_not_formulas():
+    text = r"$\nonsense{$"
+    figure = geointerp.plot(raster(np.eye(2), name=text, attrs={"units": text, "method": text}))
+    figure.savefig(io.BytesIO())
+    assert figure.axes[0].get_title("left") == text
+
+
+def test_a_row_for_each_variable_and_the_first_date():
+    cube = raster(np.ones((2, 2, 4000)), time=pd.date_range("2024-05-01", periods=2))
+    with pytest.warns(geointerp.GeointerpWarning, match="first of 2 slices"):
+        first, second = geointerp.plot(xr.Dataset({"a": cube, "b": cube})).axes
+    assert (first.texts[0].get_text(), second.get_title("left")) == ("2024-05-01", "b")
+    assert first.images[0].get_array().shape[1] <= 1500
+
+
+@pytest.mark.parametrize("interval", [True, False])
+def test_validation(interval):
+    table = pd.DataFrame({"observed": [1.0, 5, 3], "predicted": [2, 2.5, np.nan]})
+    if interval:
+        table = table.assign(lower=0.0, upper=4.0)
+    (axes,) = geointerp.Validation(table, {"rmse": 1.9}).plot().axes
+    drawn = [dots.get_offsets().tolist() for dots in axes.collections[interval:]]
+    assert drawn == ([[[2, 1]], [[2.5, 5]]] if interval else [[[2, 1], [2.5, 5]]])
+    assert axes.texts[0].get_text() == "RMSE 1.9"
+
+
+def test_bad_input_leaves_no_figure():
+    with pytest.raises(geointerp.InputError, match="DataArray or a Dataset"):
+        geointerp.plot(np.eye(2))
+    with pytest.raises(geointerp.InputError, match="GeoDataFrame"):
+        geointerp.plot(raster(np.eye(2)), "gauges.csv")
+    assert not pyplot.get_fignums()
