@@ -1,0 +1,139 @@
+"""What the fill needs to know of a raster: its axes, the ground that it covers, and its mask."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from affine import Affine
+
+from .._errors import InputError, InputTypeError, warn
+from .._fill.distance import DistanceLimit
+from .._fill.equation import Equation
+from .._units import EARTH_RADIUS, Distance, to_length
+from .rasters import (
+    crs_of,
+    find_spatial_dims,
+    is_rotated,
+    metres_per_unit,
+    spatial_dims,
+    transform_of,
+)
+
+_CHANNEL_NAMES = ("band", "bands", "channel", "channels", "rgb", "rgba", "color", "colour")
+
+
+def image_dims(raster: xr.DataArray) -> tuple[Hashable, Hashable]:
+    """The (y, x) dimensions: as named, or else the last two that are not a colour axis."""
+    if raster.ndim > 2 and find_spatial_dims(raster) is None:
+        unnamed = raster.dims == ("dim_0", "dim_1", "dim_2")
+        colour = unnamed and raster.shape[2] <= 4 and raster.shape[2] < raster.shape[0]
+        if colour or str(raster.dims[-1]).lower() in _CHANNEL_NAMES:
+            return raster.dims[-3], raster.dims[-2]
+    return spatial_dims(raster)
+
+
+def ground_of(
+    raster: xr.DataArray, tension: float, max_distance: Distance | None
+) -> tuple[Equation, DistanceLimit | None]:
+    """The equation and the distance limit on a raster whose last two dimensions are y and x."""
+    crs, transform = crs_of(raster), _transform(raster)
+    width, height = np.hypot(transform.a, transform.d), np.hypot(transform.b, transform.e)
+    distance = (
+        None
+        if max_distance is None
+        else to_length("max_distance", max_distance, metres_per_unit(crs))
+    )
+    wraps, latitude = False, None
+    if crs is not None and crs.is_geographic:
+        transform = Affine.scale(crs.axis_info[0].unit_conversion_factor) * transform  # in radians
+        rows, columns = raster.shape[-2:]
+        middle = transform.d * columns / 2 + transform.e * rows / 2 + transform.f
+        if abs(middle) > np.pi / 2 + 1e-9:
+            raise InputError(
+                f"The raster's CRS is geographic, but it lies at latitude {np.degrees(middle):g}. "
+                "Give it coordinates, or its true CRS with raster.rio.write_crs()."
+            )
+        shrink = max(np.cos(middle), 1e-3)
+        width = np.hypot(transform.a * shrink, transform.d)
+        height = np.hypot(transform.b * shrink, transform.e)
+        distance = distance and distance / EARTH_RADIUS
+        if not is_rotated(transform):
+            wraps = columns > 2 and abs(2 * np.pi / abs(transform.a) - columns) < 0.1
+            latitude = transform.f + transform.e / 2
+    # Rounded, so that cells which are square but for the last digits count as square.
+    equation = Equation(float(tension), float(f"{height / width:.12g}"), bool(wraps))
+    if distance is None:
+        return equation, None
+    size = (width, height) if latitude is None else (transform.a, transform.e)
+    return equation, DistanceLimit(distance, *size, latitude)
+
+
+def _transform(raster: xr.DataArray) -> Affine:
+    y, x = raster.dims[-2:]
+    if raster[y].dtype.kind not in "iuf" or raster[x].dtype.kind not in "iuf":
+        return Affine.identity()
+    if (transform := transform_of(raster)) is not None:
+        return transform
+    ys, xs = raster[y].values.astype(float), raster[x].values.astype(float)
+    height, width = (np.median(np.diff(axis)) if len(axis) > 1 else 1.0 for axis in (ys, xs))
+    if not abs(height * width) > 0:
+        raise InputError(
+            f"The coordinates {y!r} and {x!r} repeat or are missing. Drop or mend them."
+        )
+    warn(
+        f"The coordinates are unevenly spaced; every cell is taken as "
+        f"{abs(width):g} by {abs(height):g}."
+    )
+    return Affine(width, 0, xs[0] - width / 2, 0, height, ys[0] - height / 2)
+
+
+def mask_like(mask: Any, raster: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.Variable:
+    """The mask as booleans, labelled with some of the raster's dimensions."""
+    if not isinstance(mask, xr.DataArray | da.Array):
+        mask = np.asarray(mask)
+    if mask.dtype.kind not in "biu":
+        raise InputTypeError(
+            f"mask must be an array of booleans, True where cells are to be filled; got "
+            f"{mask.dtype} values. Compare them, as in mask=clouds > 0, or rasterise shapes first."
+        )
+    if isinstance(mask, xr.DataArray) and set(dims) <= set(mask.dims):
+        mask = mask.squeeze([dim for dim in mask.dims if dim not in dims and mask.sizes[dim] == 1])
+        if all(raster.sizes.get(dim) == size for dim, size in mask.sizes.items()):
+            return _aligned(mask, raster).variable.astype(bool)
+    else:
+        data = mask.data if isinstance(mask, xr.DataArray) else mask
+        image = tuple(raster.sizes[dim] for dim in dims)
+        if data.shape == raster.shape:
+            return xr.Variable(raster.dims, data.astype(bool))
+        if tuple(n for n in data.shape if n != 1) == tuple(n for n in image if n != 1):
+            return xr.Variable(dims, data.reshape(image).astype(bool))
+    shape = dict(mask.sizes) if isinstance(mask, xr.DataArray) else mask.shape
+    raise InputError(
+        f"mask has shape {shape}, but the raster has {dict(raster.sizes)}. Give a mask of the "
+        "raster's shape, or of one of its images."
+    )
+
+
+def _aligned(mask: xr.DataArray, raster: xr.DataArray) -> xr.DataArray:
+    """The mask in the raster's order, provided that the two have the same coordinates."""
+    for dim in set(mask.indexes) & set(raster.indexes) & set(mask.dims):
+        ours, theirs = raster[dim].values, mask[dim].values
+        if len(ours) == 1:
+            continue
+        order = np.empty(len(ours), int)
+        order[np.argsort(ours, kind="stable")] = np.argsort(theirs, kind="stable")
+        if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf":
+            step = np.diff(np.sort(ours)).min()
+            same = np.allclose(ours, theirs[order], rtol=0, atol=0.1 * step)
+        else:
+            same = np.array_equal(ours, theirs[order])
+        if not same:
+            raise InputError(
+                f"mask and the raster have different {dim!r} coordinates. Put the mask on the "
+                "raster's grid, as with mask.rio.reproject_match(raster), or pass mask.values."
+            )
+        if (np.diff(order) != 1).any():
+            mask = mask.isel({dim: order})
+    return mask

@@ -1,0 +1,206 @@
+"""`laplace_fill`, for DataArrays, Datasets and plain images."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, TypeVar
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._checks import check_choice, check_number
+from .._errors import InputError, InputTypeError, warning_once
+from .._fill.cells import CellType
+from .._fill.images import fill_images
+from .._fill.rules import Rules
+from .._tiling.fill import fill_lazily
+from .._units import Distance
+from .fill_inputs import ground_of, image_dims, mask_like
+from .rasters import find_spatial_dims, nodata_of
+
+Raster = TypeVar("Raster", xr.DataArray, xr.Dataset, np.ndarray, da.Array)
+
+
+def laplace_fill(
+    raster: Raster,
+    *,
+    mask: ArrayLike | None = None,
+    max_distance: Distance | None = None,
+    max_hole_size: int | None = None,
+    fill_exterior: bool = True,
+    tension: float = 1,
+    edges: Literal["auto", "along", "reflect"] = "auto",
+    tol: float = 1e-7,
+    dtype: DTypeLike | None = None,
+    progress: bool = False,
+) -> Raster:
+    """Fill the holes in a raster with the smoothest surface that meets their rims.
+
+    Each filled cell is the mean of its four neighbours, weighted by 1/spacing² where cells are
+    not square on the ground. A geographic raster that spans 360° wraps around.
+
+    Parameters
+    ----------
+    raster : DataArray, Dataset or array
+        Its holes are the cells that are NaN or hold its declared nodata. Each band or time slice
+        is filled on its own, as is each numeric raster in a Dataset. A plain array is
+        (..., row, column), or (row, column, channel) with up to four channels.
+    mask : array of bool, optional
+        More cells to fill, where True. It has the shape of the raster or of one of its images.
+    max_distance : float or str, optional
+        Leave cells that are farther than this from the nearest known cell. A number is in the
+        CRS's unit, in metres if the CRS is geographic, and in cells if there are no coordinates.
+        Text such as ``"500 m"`` works wherever there is a CRS.
+    max_hole_size : int, optional
+        Leave holes of more cells than this. The cells of a hole share sides, not only corners.
+    fill_exterior : bool
+        If False, leave holes that touch the raster's border, such as a sea or a scene's collar.
+    tension : float
+        From 0 to 1, the T in (1 − T)∇⁴z − T∇²z = 0. At 1 the fill never overshoots its rim. At 0
+        it has minimum curvature and carries slopes and ridges across, which suits terrain.
+    edges : {"auto", "along", "reflect"}
+        A missing border cell is the mean of its two neighbours ``"along"`` the border, or with
+        ``"reflect"`` of all that it has. ``"auto"`` is ``"along"`` where `tension` is 1 and at
+        least half of the border is known.
+    tol : float
+        The error at which to stop, as a fraction of the data's range.
+    dtype : dtype, optional
+        Of the result; the raster's own by default. Integers are rounded and clipped.
+    progress : bool
+        Show a progress bar: for the fill, or for the planning of a lazy one.
+
+    Returns
+    -------
+    DataArray, Dataset or array
+        A copy of `raster` with its holes filled, and its known cells and metadata unchanged. No
+        filled value equals the nodata value. Cells that are left hold nodata, and never act
+        as data.
+
+    Notes
+    -----
+    Dask input gives a lazy result with the same chunks, equal to the in-memory one within `tol`.
+    To plan it, the call reads the raster once, a chunk at a time; twice with `max_hole_size` or
+    ``fill_exterior=False``.
+
+    Examples
+    --------
+    >>> laplace_fill(np.array([[1.0, 2, 3], [2, np.nan, 4], [3, 4, 5]]))[1]
+    array([2., 3., 4.])
+    """
+    check_number("tension", tension, at_least=0, at_most=1)
+    check_number("tol", tol, above=0, below=1)
+    check_number("max_hole_size", max_hole_size, at_least=0, whole=True, also=(None,))
+    check_choice("edges", edges, ("auto", "along", "reflect"))
+
+    def rules_for(stack: xr.DataArray) -> Rules:
+        equation, limit = ground_of(stack, tension, max_distance)
+        largest = np.inf if max_hole_size is None else max_hole_size
+        return Rules(equation, float(tol), edges, limit, largest, bool(fill_exterior))
+
+    fill = partial(_fill_raster, rules_for=rules_for, mask=mask, dtype=dtype, progress=progress)
+    with warning_once():
+        if isinstance(raster, xr.Dataset):
+            return _fill_dataset(raster, fill)
+        if isinstance(raster, xr.DataArray):
+            return fill(raster)
+        if isinstance(raster, np.ma.MaskedArray):
+            return _fill_masked_array(raster, fill, dtype)
+        if isinstance(raster, np.ndarray | da.Array | list):
+            return fill(xr.DataArray(raster)).data
+    raise InputTypeError(
+        f"laplace_fill takes a DataArray, a Dataset or an array; got {type(raster).__name__}. "
+        "Open a file with rioxarray.open_rasterio()."
+    )
+
+
+def _fill_dataset(dataset: xr.Dataset, fill: Callable[..., xr.DataArray]) -> xr.Dataset:
+    """Variables that are not numeric rasters pass through."""
+    mappings = {variable.attrs.get("grid_mapping") for variable in dataset.values()}
+    located = dataset.set_coords([name for name in dataset if name in mappings])
+    images = {
+        name: image
+        for name, image in located.items()
+        if image.ndim > 1 and image.dtype.kind in "iuf"
+    }
+    if find_spatial_dims(dataset):
+        images = {name: image for name, image in images.items() if find_spatial_dims(image)}
+    if not images:
+        raise InputError(
+            f"The Dataset has no numeric variable with y and x dimensions; it has {list(dataset)}."
+        )
+    return dataset.assign({name: fill(image).variable for name, image in images.items()})
+
+
+def _fill_masked_array(
+    image: np.ma.MaskedArray, fill: Callable[..., xr.DataArray], dtype: DTypeLike | None
+) -> Any:
+    """Masked cells are holes, and those that are left stay masked."""
+    before = image.astype(np.float64).filled(np.nan)
+    after = fill(xr.DataArray(before), dtype=None).values
+    target = _target_type(CellType(image.dtype), dtype)
+    left = np.isnan(after)
+    values = target.cast(np.where(left, 0, after))
+    if target.dtype != image.dtype:
+        return np.ma.array(values, mask=left)
+    values = np.where(left | (after == before), image.data, values)
+    return np.ma.array(values, mask=left, fill_value=image.fill_value)
+
+
+def _fill_raster(
+    raster: xr.DataArray,
+    *,
+    rules_for: Callable[[xr.DataArray], Rules],
+    mask: Any,
+    dtype: DTypeLike | None,
+    progress: bool,
+) -> xr.DataArray:
+    if raster.dtype.kind not in "iuf":
+        raise InputTypeError(
+            f"Only real numbers can be filled; got {raster.dtype} values. Convert with astype()."
+        )
+    dims = image_dims(raster)
+    if not raster.size:
+        raise InputError(f"The raster has no cells: its shape is {dict(raster.sizes)}.")
+    source = CellType.of(raster.dtype, nodata_of(raster))
+    target = _target_type(source, dtype)
+    stack = raster.transpose(..., *dims)
+    arrays = [stack.data]
+    if mask is not None:
+        arrays.append(mask_like(mask, raster, dims).set_dims(stack.sizes).data)
+    fill = fill_lazily if isinstance(stack.data, da.Array) else fill_images
+    filled = fill(rules_for(stack), source, target, *arrays, progress=progress)
+    result = raster.copy(data=filled.transpose(stack.get_axis_num(raster.dims)))
+    if target.dtype != source.dtype:
+        _retype_metadata(result, target)
+    return result
+
+
+def _target_type(source: CellType, dtype: DTypeLike | None) -> CellType:
+    if dtype is None:
+        return source
+    try:
+        wanted = np.dtype(dtype)
+    except TypeError:
+        wanted = np.dtype(object)
+    if wanted.kind not in "iuf":
+        raise InputError(
+            f"dtype must be an integer or float type, such as 'float32'; got {dtype!r}."
+        )
+    target = CellType.of(wanted, source.nodata)
+    if source.nodata is not None and target.blank is None:
+        raise InputError(
+            f"dtype={wanted} cannot hold the raster's nodata value, {source.nodata}. Choose a wider dtype."
+        )
+    return target
+
+
+def _retype_metadata(result: xr.DataArray, target: CellType) -> None:
+    """Keep the nodata value and the encoding from undoing a change of dtype."""
+    if "_FillValue" in result.attrs:
+        if target.blank is None:
+            del result.attrs["_FillValue"]
+        else:
+            result.attrs["_FillValue"] = target.dtype.type(target.blank)
+    for key in ("dtype", "rasterio_dtype"):
+        result.encoding.pop(key, None)

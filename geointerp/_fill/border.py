@@ -1,0 +1,36 @@
+"""The raster's border as a one-dimensional problem of its own."""
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .equation import Equation
+
+
+def border_loops(shape: tuple[int, ...], wraps: bool) -> list[Ints]:
+    """The flat indices of the border's cells, in order around each closed loop of it."""
+    height, width = shape
+    top, west = np.arange(width), np.arange(1, height - 1) * width
+    bottom = top + (height - 1) * width
+    return [top, bottom] if wraps else [np.r_[top, west + width - 1, bottom[::-1], west[::-1]]]
+
+
+def fill_loop(values: Floats, rows: Ints, equation: Equation) -> Floats:
+    """Make each hole the weighted mean of its two neighbours. Those cut off from data stay NaN."""
+    count = len(values)
+    around = np.tile(values, 3)
+    ends = np.flatnonzero(~np.isnan(around))
+    holes = np.flatnonzero(np.isnan(values))
+    if not len(ends):
+        return values
+    # The solution is linear in the resistance met along the way.
+    steps = np.where(rows == np.roll(rows, 1), 1 / equation.aspect, equation.aspect)
+    position = np.cumsum(np.tile(steps, 3))
+    following = np.searchsorted(ends, holes + count)
+    before, after = ends[following - 1], ends[following]
+    fraction = (position[holes + count] - position[before]) / (position[after] - position[before])
+    around[np.isinf(around)] = np.nan
+    first = np.where(np.isnan(around[before]), around[after], around[before])
+    last = np.where(np.isnan(around[after]), first, around[after])
+    filled = values.copy()
+    filled[holes] = first + fraction * (last - first)
+    return filled

@@ -1,0 +1,97 @@
+"""From a raster's own values to a field, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._types import Bools, Floats
+
+
+@dataclass(frozen=True)
+class CellType:
+    """A dtype, and the value of that type which marks a missing cell besides NaN, if any does."""
+
+    dtype: np.dtype[Any]
+    nodata: Any = None
+
+    @classmethod
+    def of(cls, dtype: np.dtype[Any], nodata: Any) -> "CellType":
+        """Without the nodata value, if the dtype cannot hold it."""
+        if nodata is None:
+            return cls(dtype)
+        nodata = np.asarray(nodata).item()
+        if dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                fits = np.isinf(dtype.type(nodata)) == np.isinf(nodata)
+        else:
+            fits = np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max and nodata == int(nodata)
+        return cls(dtype, dtype.type(nodata) if fits else None)
+
+    @property
+    def blank(self) -> Any:
+        """What an unfilled cell holds; None if there is no way to mark one."""
+        return np.nan if self.nodata is None and self.dtype.kind == "f" else self.nodata
+
+    def missing(self, values: NDArray[Any], mask: Bools | None) -> Bools:
+        missing = np.isnan(values)
+        if self.nodata is not None:
+            missing |= values == self.nodata
+        return missing if mask is None else missing | mask
+
+    def to_field(self, values: NDArray[Any], mask: Bools | None = None) -> Floats:
+        """The raster's own infinities become −∞, to tell them from cells left out later."""
+        field = values.astype(np.float64, order="C")
+        np.copyto(field, -np.inf, where=np.isinf(values))
+        np.copyto(field, np.nan, where=self.missing(values, mask))
+        return field
+
+    def cast(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The nearest values that this type can hold, other than its nodata."""
+        if self.dtype.kind == "f":
+            least, greatest = np.finfo(self.dtype).min, np.finfo(self.dtype).max
+            with np.errstate(over="ignore"):
+                held = values.astype(self.dtype)
+            np.clip(held, least, greatest, out=held, where=np.isfinite(values))
+        else:
+            least, greatest = np.iinfo(self.dtype).min, np.iinfo(self.dtype).max
+            if values.dtype.kind == "f":  # 64-bit limits are not floats, and would round outward
+                top = greatest if greatest < 2**53 else np.nextafter(float(greatest), 0)
+                held = np.rint(values, dtype=np.float64).clip(least, top).astype(self.dtype)
+            else:
+                held = values.clip(least, greatest).astype(self.dtype)
+        if self.nodata is not None:
+            clash = held == self.nodata
+            upward = (values[clash] >= self.nodata) & (self.nodata < greatest)
+            upward |= self.nodata <= least
+            if self.dtype.kind == "f":
+                held[clash] = np.nextafter(self.nodata, np.where(upward, greatest, least))
+            else:
+                held[clash] = np.where(upward, held[clash] + 1, held[clash] - 1)
+        return held
+
+
+def restore(
+    source: CellType,
+    target: CellType,
+    field: Floats,
+    values: NDArray[Any],
+    mask: Bools | None = None,
+) -> NDArray[Any]:
+    """The raster's values as `target`, with its holes taken from the field."""
+    missing = source.missing(values, mask)
+    filled = missing & np.isfinite(field)
+    unfilled = missing ^ filled
+    if target.blank is None and np.isnan(values[unfilled]).any():
+        raise InputError(
+            f"Some cells stay unfilled, and dtype={target.dtype} has no nodata value to mark them. "
+            "Declare one with raster.rio.write_nodata(), or choose a floating-point dtype."
+        )
+    same = target == source
+    result = values.copy() if same else target.cast(np.where(np.isnan(values), 0, values))
+    result[filled] = target.cast(field[filled])
+    if target.blank is not None:
+        result[unfilled] = target.blank
+    return result

@@ -1,0 +1,66 @@
+"""Leave out the cells that lie too far from any known one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels import fill_holes
+from .._types import Bools, Floats, Ints
+from .windows import Blocks, Window
+
+_ANY = 2**29  # more columns than a raster has, and fewer than the gap in a row with no data
+
+
+@dataclass(frozen=True)
+class DistanceLimit:
+    """A greatest distance, and a cell's size in the same unit.
+
+    On the sphere that unit is the radian, and row r lies at `latitude + r * height`.
+    """
+
+    distance: float
+    width: float
+    height: float
+    latitude: float | None = None
+
+    @property
+    def _bound(self) -> float:
+        return min(self.distance * (1 + 1e-9), _ANY * abs(self.height))  # includes the limit
+
+    def _rows_near(self, top: int, bottom: int, count: int) -> tuple[int, int]:
+        """The range of rows within reach of those from `top` to `bottom`, among `count`."""
+        reach = int(self._bound / abs(self.height))
+        return max(top - reach, 0), min(bottom + reach, count)
+
+    def _spans(self, row: int | Ints, others: Ints) -> Ints:
+        """How many columns to either side are within reach of a cell in `row`, in other rows."""
+        rise = (others - row) * self.height
+        if self.latitude is None:
+            run = np.sqrt(np.maximum(self._bound**2 - rise**2, 0))
+        else:  # the haversine formula, solved for the difference in longitude
+            latitude = self.latitude + row * self.height
+            spare = np.sin(min(self._bound, np.pi) / 2) ** 2 - np.sin(rise / 2) ** 2
+            share = np.maximum(spare, 0) / np.abs(np.cos(latitude) * np.cos(latitude + rise))
+            run = np.where(share < 1, 2 * np.arcsin(np.sqrt(np.minimum(share, 1))), np.inf)
+        return np.minimum(run / abs(self.width), _ANY).astype(np.int64)
+
+    def window_around(self, core: Window, blocks: Blocks) -> Window:
+        """A window that holds every cell within reach of the core."""
+        top, bottom = self._rows_near(core.top, core.bottom, blocks.shape[0])
+        # No span between two rows is wider than the wider of their own.
+        rows = np.arange(top, bottom)
+        across = blocks.around(core, int(self._spans(rows, rows).max()))
+        return across._replace(top=top, bottom=bottom)
+
+    def leave_far_cells(
+        self, core: Window, window: Window, wraps: bool, field: Floats, known: Bools
+    ) -> Floats:
+        """Change the field of `core` in place, given which cells of the window are known."""
+        gaps = np.full((len(known), field.shape[1]), 2 * _ANY, np.int32)
+        fill_holes.gaps_in_rows(known, wraps, core.left - window.left, gaps)
+        for row in np.flatnonzero(np.isnan(field).any(axis=1)) + core.top:
+            others = np.arange(*self._rows_near(row, row + 1, window.bottom))
+            others = others[np.argsort(np.abs(others - row), kind="stable")]
+            spans = self._spans(row, others)
+            fill_holes.leave_far_cells(field[row - core.top], gaps, others - window.top, spans)
+        return field

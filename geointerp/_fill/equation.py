@@ -1,0 +1,86 @@
+"""The equation that filled cells satisfy, as a table of stencils."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._kernels.fill_sweeps import Taps
+from .._types import Bools, Floats
+
+# A sweep has just written the cell beside this one. Reading that last hides the wait for it.
+CROSS: Taps = ((-1, 0), (1, 0), (0, 1), (0, -1))
+_DIAGONALS: Taps = ((-1, -1), (-1, 1), (1, -1), (1, 1))
+_DIAMOND: Taps = ((-2, 0), (2, 0), *_DIAGONALS, (0, -2), (0, 2), *CROSS)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """(1 − tension)·L²z + tension·Lz = 0, where L sums a cell's differences from its neighbours.
+
+    `aspect` is a cell's height over its width. Lengths are in units of the side of a square of
+    the cell's area. If the raster `wraps`, its first and last columns are neighbours.
+    """
+
+    tension: float = 1.0
+    aspect: float = 1.0
+    wraps: bool = False
+
+    @property
+    def reach(self) -> int:
+        """How many cells away a value is felt directly."""
+        return 1 if self.tension == 1 else 2
+
+    @property
+    def taps(self) -> Taps:
+        return CROSS if self.reach == 1 else _DIAMOND
+
+    def coupling(self, step: tuple[int, int]) -> float:
+        """The weight in L of the neighbour one step away."""
+        return 1 / self.aspect if step[0] else self.aspect
+
+
+@lru_cache(maxsize=16)
+def stencils(equation: Equation) -> Floats:
+    """The taps' weights and then the diagonal. In row r, the taps in the bits of r are absent."""
+    taps, tension = equation.taps, equation.tension
+    kinds = np.arange(2 ** len(taps))
+    present = {tap: 1.0 - (kinds >> bit & 1) for bit, tap in enumerate(taps)}
+    present[0, 0] = np.ones(len(kinds))
+
+    def laplacian(y: int, x: int) -> dict[tuple[int, int], Floats]:
+        row = {
+            (y + dy, x + dx): -equation.coupling((dy, dx)) * present[y + dy, x + dx]
+            for dy, dx in CROSS
+        }
+        return {**row, (y, x): -np.sum(list(row.values()), axis=0)}
+
+    weights = {tap: np.zeros(len(kinds)) for tap in present}
+    for middle, first in laplacian(0, 0).items():
+        weights[middle] += tension * first
+        if tension < 1:
+            for tap, second in laplacian(*middle).items():
+                weights[tap] += (1 - tension) * first * second
+    table = np.column_stack([weights[tap] for tap in taps])
+    # Rows must sum to exactly zero, or a wide void sags by the rounding error times its width to
+    # the fourth power. Weights on a common binary grid add up without rounding.
+    grain = 2.0 ** (np.frexp(np.abs(table).max())[1] - 50)
+    table = np.round(table / grain) * grain
+    return np.column_stack([table, -table.sum(axis=1)])
+
+
+def apply(equation: Equation, values: Floats, present: Bools) -> Floats:
+    """The equation's left-hand side, on the cells that are present."""
+
+    def laplacian(z: Floats) -> Floats:
+        total = np.zeros(z.shape)
+        for axis, step in enumerate(((1, 0), (0, 1))):
+            linked = present & np.roll(present, 1, axis)
+            if not (axis and equation.wraps):
+                linked.swapaxes(0, axis)[0] = False
+            flow = equation.coupling(step) * linked * (z - np.roll(z, 1, axis))
+            total += flow - np.roll(flow, -1, axis)
+        return total
+
+    once = laplacian(values)
+    return equation.tension * once + (1 - equation.tension) * laplacian(once)

@@ -1,0 +1,78 @@
+"""Finding the holes in a field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._kernels import fill_holes
+from .._kernels.fill_holes import Labels
+from .._types import Bools, Floats, Ints
+from .equation import Equation
+
+_NO_BOX = (2**62, -(2**62), 2**62, -(2**62))
+
+
+@dataclass(frozen=True)
+class Holes:
+    """Each hole's cell count, box (top, bottom, left, right), and whether it touches any data."""
+
+    sizes: Ints
+    boxes: Ints
+    anchored: Bools
+
+    def __getitem__(self, which: Ints) -> "Holes":
+        return Holes(self.sizes[which], self.boxes[which], self.anchored[which])
+
+    def merged(self, owners: Ints) -> "Holes":
+        """Treat these as pieces, and add up those with the same owner."""
+        whole = _no_holes(owners.max(initial=-1) + 1)
+        np.add.at(whole.sizes, owners, self.sizes)
+        np.minimum.at(whole.boxes[:, ::2], owners, self.boxes[:, ::2])
+        np.maximum.at(whole.boxes[:, 1::2], owners, self.boxes[:, 1::2])
+        whole.anchored[owners[self.anchored]] = True
+        return whole
+
+
+def _no_holes(count: int) -> Holes:
+    return Holes(np.zeros(count, np.int64), np.tile(_NO_BOX, (count, 1)), np.zeros(count, bool))
+
+
+def join(count: int, first: Ints, second: Ints) -> Ints:
+    """Number the holes that `count` pieces form, where `first[i]` touches `second[i]`."""
+    graph = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def find_holes(missing: Bools, known: Bools, wraps: bool) -> tuple[Labels, Holes]:
+    """Label from 1 the sets of missing cells that share sides. Entry 0 of the holes is empty."""
+    labels, count = ndimage.label(missing, output=np.int32)
+    holes = _no_holes(count + 1)
+    fill_holes.measure(labels, known, holes.sizes, holes.boxes, holes.anchored)
+    if wraps:
+        west, east = labels[:, 0], labels[:, -1]
+        holes.anchored[np.r_[west[known[:, -1]], east[known[:, 0]]]] = True
+        meet = (west > 0) & (east > 0)
+        if meet.any():
+            owners = join(count + 1, west[meet], east[meet])
+            return owners.astype(np.int32)[labels], holes.merged(owners)
+    return labels, holes
+
+
+def coupled(missing: Bools, equation: Equation) -> Bools:
+    """Grow holes so that they touch if they affect each other, as bending does across one cell."""
+    if equation.reach == 1:
+        return missing
+    grown = missing.copy()
+    grown[1:] |= missing[:-1]
+    grown[:, 1:] |= missing[:, :-1]
+    if equation.wraps:
+        grown[:, 0] |= missing[:, -1]
+    return grown
+
+
+def leave_out(field: Floats, labels: Labels, rejected: Bools) -> None:
+    """Leave out the holes whose labels are `rejected`."""
+    if rejected[1:].any():
+        field[np.r_[False, rejected[1:]][labels] & np.isnan(field)] = np.inf

@@ -1,0 +1,151 @@
+"""Fill fields in memory: sort the holes into batches, and solve each batch on its own."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from .._checks import check_memory
+from .._errors import warn
+from .._kernels import fill_holes, fill_levels
+from .._threads import thread_count, thread_map
+from .._types import Floats, Ints
+from .equation import Equation, stencils
+from .gradients import conjugate_gradients
+from .holes import coupled, find_holes, leave_out
+from .multigrid import BAND_SIZE, Level, Multigrid
+
+SMALL_HOLE = 64  # up to this many cells, relaxation alone is quicker than setting up multigrid
+BATCH_SIZE = 40_000  # cells: few enough to stay in the processor's cache
+_BYTES_PER_CELL = {1: 220, 2: 380}  # by the equation's reach
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """The cells of some whole holes, in row order."""
+
+    rows: Ints
+    columns: Ints
+    shallow: bool
+
+
+def solve(
+    fields: Sequence[Floats],
+    equation: Equation,
+    tol: float,
+    *,
+    load: Floats | None = None,
+    bar: tqdm | None = None,
+) -> None:
+    """Fill, in place, fields that have the same holes. A hole that touches no data is left out.
+
+    `tol` is a fraction of the range of the values around the holes. If the equation is given a
+    right-hand side, `load`, it is an absolute error instead.
+    """
+    batches = sorted(_batches(fields, equation), key=lambda batch: -len(batch.rows))
+    if not batches:
+        return
+    check_memory(
+        len(batches[0].rows) * _BYTES_PER_CELL[equation.reach],
+        f"Filling a hole of {len(batches[0].rows):,} cells at once",
+        "Chunk the raster, as with raster.chunk(2048), or set max_distance or max_hole_size.",
+    )
+
+    def fill(batch: _Batch, pool: Executor | None = None) -> float:
+        error = _solve_batch(batch, fields, equation, tol, load, pool)
+        if bar is not None:
+            bar.update(len(batch.rows) * len(fields))
+        return error
+
+    # Threads take a batch each, but share those that would keep the others waiting.
+    threads = thread_count()
+    fair_share = max(sum(len(batch.rows) for batch in batches) / threads, 3 * BAND_SIZE)
+    shared = sum(len(batch.rows) > min(fair_share, 20 * BAND_SIZE) for batch in batches)
+    with ThreadPoolExecutor(threads) as pool:
+        errors = [fill(batch, pool if threads > 1 else None) for batch in batches[:shared]]
+    errors += thread_map(fill, batches[shared:])
+    if not np.max(errors) <= tol:
+        warn_unconverged(np.max(errors), tol)
+
+
+def warn_unconverged(error: float, tol: float) -> None:
+    warn(
+        f"The fill did not converge: its error may be {error:.1g} of the data's range, above "
+        f"tol={tol:g}. Raise tol or tension, or limit the fill with max_distance."
+    )
+
+
+def _batches(fields: Sequence[Floats], equation: Equation) -> list[_Batch]:
+    missing, known = np.isnan(fields[0]), np.isfinite(fields[0])
+    if not missing.any():
+        return []
+    labels, holes = find_holes(missing, known, equation.wraps)
+    if not holes.anchored[1:].all():
+        for field in fields:
+            leave_out(field, labels, ~holes.anchored)
+        return _batches(fields, equation)
+    if equation.reach > 1:
+        labels, holes = find_holes(coupled(missing, equation), known, equation.wraps)
+    sizes = (
+        holes.sizes
+        if equation.reach == 1
+        else np.bincount(labels[missing], minlength=len(holes.sizes))
+    )
+
+    small = sizes <= SMALL_HOLE
+    large = sizes > BATCH_SIZE
+    numbers, count = np.zeros(len(sizes), np.int64), 0
+    for kind in (small, ~small & ~large, large):
+        numbers[kind] = count + (np.cumsum(sizes[kind]) - sizes[kind]) // BATCH_SIZE
+        count = numbers.max() + 1
+    totals = np.bincount(numbers, sizes).astype(np.int64)
+    ends, cells = np.cumsum(totals) - totals, np.empty((2, totals.sum()), np.int64)
+    fill_holes.sort_cells(labels, missing, numbers, ends, cells)
+    last_small = numbers[small].max()
+    return [
+        _Batch(cells[0, end - total : end], cells[1, end - total : end], number <= last_small)
+        for number, (end, total) in enumerate(zip(ends, totals, strict=True))
+        if total
+    ]
+
+
+def _solve_batch(
+    batch: _Batch,
+    fields: Sequence[Floats],
+    equation: Equation,
+    tol: float,
+    load: Floats | None,
+    pool: Executor | None,
+) -> float:
+    """Fill one batch in every field, with one set-up. Returns the largest estimated error."""
+    level = _finest_level(batch, fields[0].shape[1], equation, pool)
+    rim = batch.rows, batch.columns, np.array(level.taps), equation.wraps, level.links
+    multigrid, worst = None, 0.0
+    for field in fields:
+        pull = level.vector()
+        bounds = level.run(fill_levels.read_rim, *rim, field, level.weights, 0.0, level.kinds, pull)
+        least, greatest = min(low for low, _ in bounds), max(high for _, high in bounds)
+        # Counting from the middle of the range keeps the digits of data far from zero.
+        middle, scale = least / 2 + greatest / 2, (greatest / 2 - least / 2) * 2 or 1.0
+        level.run(fill_levels.read_rim, *rim, field, level.weights, middle, level.kinds, pull)
+        if load is not None:
+            pull[:-1] += load[batch.rows, batch.columns]
+        pull /= scale
+        multigrid = multigrid or Multigrid(level, equation, batch.shallow)
+        x, error = conjugate_gradients(multigrid, pull, tol)
+        field[batch.rows, batch.columns] = middle + scale * x
+        worst = max(error, worst)
+    return worst
+
+
+def _finest_level(batch: _Batch, width: int, equation: Equation, pool: Executor | None) -> Level:
+    """The batch's unknowns, on a grid cropped to them."""
+    rows, columns = batch.rows - batch.rows[0], batch.columns
+    if not equation.wraps:
+        columns = columns - columns.min()
+        width = columns.max() + 1
+    level = Level(rows, columns, (rows[-1] + 1, width), equation.taps, equation.wraps, pool)
+    level.kinds, level.weights = np.empty(level.size, np.uint32), stencils(equation)
+    return level

@@ -1,0 +1,117 @@
+"""Parts of a field that is too large to hold, and how it is cut into blocks."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Bools, Ints
+from .equation import Equation
+
+Block = tuple[int, int]
+Slices = tuple[slice, slice]
+
+
+class Window(NamedTuple):
+    """A range of rows and of columns. Where the raster wraps, the columns may run past its ends."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def within(self, outer: "Window") -> Slices:
+        return (
+            slice(self.top - outer.top, self.bottom - outer.top),
+            slice(self.left - outer.left, self.right - outer.left),
+        )
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A raster's rows and columns, cut at these edges (the outer ones included)."""
+
+    row_edges: tuple[int, ...]
+    column_edges: tuple[int, ...]
+    wraps: bool
+
+    @classmethod
+    def of_sizes(cls, sizes: Sequence[Sequence[int]], wraps: bool) -> "Blocks":
+        rows, columns = (tuple(np.cumsum([0, *axis]).tolist()) for axis in sizes)
+        return cls(rows, columns, wraps)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.row_edges[-1], self.column_edges[-1]
+
+    @property
+    def sizes(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(
+            tuple(np.diff(edges).tolist()) for edges in (self.row_edges, self.column_edges)
+        )
+
+    def __iter__(self) -> Iterator[Block]:
+        return product(range(len(self.row_edges) - 1), range(len(self.column_edges) - 1))
+
+    def __getitem__(self, block: Block) -> Window:
+        i, j = block
+        return Window(*self.row_edges[i : i + 2], *self.column_edges[j : j + 2])
+
+    def around(self, window: Window, margin: int) -> Window:
+        """The window with a margin, as far as the raster goes."""
+        height, width = self.shape
+        left, right = window.left - margin, window.right + margin
+        if not self.wraps:
+            left, right = max(left, 0), min(right, width)
+        elif right - left >= width:
+            left, right = 0, width
+        return Window(max(window.top - margin, 0), min(window.bottom + margin, height), left, right)
+
+    def closes(self, window: Window) -> bool:
+        """Whether the window's first and last columns are neighbours."""
+        return self.wraps and window[2:] == (0, self.shape[1])
+
+    def equation_in(self, window: Window, equation: Equation) -> Equation:
+        return replace(equation, wraps=self.closes(window))
+
+    def holding(self, cells: Ints) -> Ints:
+        """The block of each of these flat indices, as a row of two numbers."""
+        rows, columns = np.divmod(cells, self.shape[1])
+        pairs = (self.row_edges, rows), (self.column_edges, columns)
+        return np.column_stack([np.searchsorted(*pair, side="right") - 1 for pair in pairs])
+
+    def cuts(self, window: Window, depth: int) -> Bools:
+        """The window's cells that lie within `depth` of a side where the raster goes on."""
+        height, width = self.shape
+        near = np.zeros(window.shape, bool)
+        onward = self.wraps and not self.closes(window)
+        near[:depth] |= window.top > 0
+        near[-depth:] |= window.bottom < height
+        near[:, :depth] |= onward or window.left > 0
+        near[:, -depth:] |= onward or window.right < width
+        return near
+
+    def parts(self, window: Window) -> list[tuple[Block, Slices, Slices]]:
+        """Each block in the window, the cells that it gives, and where in the window they go."""
+        rows = _overlaps(self.row_edges, window.top, window.bottom)
+        columns = _overlaps(self.column_edges, window.left, window.right)
+        return [tuple(zip(*pair, strict=True)) for pair in product(rows, columns)]  # type: ignore[misc]
+
+
+def _overlaps(edges: tuple[int, ...], start: int, stop: int) -> list[tuple[int, slice, slice]]:
+    found, position = [], start
+    while position < stop:
+        place = position % edges[-1]
+        index = bisect_right(edges, place) - 1
+        length = min(edges[index + 1] - place, stop - position)
+        inside, outside = place - edges[index], position - start
+        found.append((index, slice(inside, inside + length), slice(outside, outside + length)))
+        position += length
+    return found

@@ -1,0 +1,18 @@
+import pytest
+
+from geointerp._fill import tiles
+from geointerp._tiling import fill
+
+
+@pytest.fixture
+def small_tasks(monkeypatch):
+    """Keep tiny chunks as they are, so that tiny rasters have holes that cross them."""
+    monkeypatch.setattr(fill, "CHUNK_SIDES", (1, 2048))
+
+
+@pytest.fixture
+def small_tiles(monkeypatch, small_tasks):
+    """Treat every hole that reaches a chunk's side as too large for one task."""
+    monkeypatch.setattr(fill, "JOINED_CELLS", 0)
+    monkeypatch.setattr(tiles, "TILE_SIDE", 40)
+    monkeypatch.setattr(tiles, "COARSE_SIDE", 2)

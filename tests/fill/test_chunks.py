@@ -1,0 +1,150 @@
+"""A chunked raster gives the answer that it would in memory."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from geointerp import GeointerpWarning, laplace_fill
+from geointerp._fill import schwarz
+from geointerp._tiling import fill
+from tests.fill.reference import KINDS, as_raster, assert_close, damaged, direct_fill, terrain
+
+nan = np.nan
+
+
+@st.composite
+def cases(draw, sides):
+    shape = draw(st.tuples(sides, sides))
+    cuts = [draw(st.sets(st.integers(1, size - 1), min_size=1, max_size=3)) for size in shape]
+    chunks = [
+        tuple(np.diff([0, *sorted(at), size]).tolist())
+        for at, size in zip(cuts, shape, strict=True)
+    ]
+    image = damaged(draw(st.sampled_from(KINDS)), shape, draw(st.integers(0, 99)))
+    raster = as_raster(image, draw(st.sampled_from([1, 0.5, 4])), wraps=draw(st.booleans()))
+    unit = 1e6 if raster.rio.crs.is_geographic else 10
+    limits = [{}, {}, {"max_hole_size": 30}, {"fill_exterior": False}, {"max_distance": 3 * unit}]
+    options = {"tension": draw(st.sampled_from([1, 0, 0.5])), **draw(st.sampled_from(limits))}
+    return raster, dict(zip("yx", chunks, strict=True)), options
+
+
+def check(raster, chunks, options):
+    chunked = raster.chunk(chunks)
+    filled = laplace_fill(chunked, **options)
+    assert filled.chunks == chunked.chunks
+    assert_close(filled, laplace_fill(raster, **options), raster.values)
+
+
+@settings(max_examples=60)
+@given(case=cases(st.integers(3, 40)))
+def test_any_chunking_and_any_hole(case, small_tasks):
+    check(*case)
+
+
+@settings(max_examples=15)
+@given(case=cases(st.integers(20, 100)))
+def test_holes_too_large_for_one_task(case, small_tiles):
+    check(*case)
+
+
+@pytest.mark.parametrize("kind", ["winding", "rows", "sparse", "void"])
+def test_tiles_match_a_direct_solve_in_few_sweeps(kind, small_tiles, monkeypatch):
+    monkeypatch.setattr(schwarz, "MAX_SWEEPS", 10)  # running out would warn
+    image = damaged(kind, (110, 130))
+    assert_close(laplace_fill(da.from_array(image, 50), edges="reflect"), direct_fill(image), image)
+
+
+def test_tiles_that_do_not_settle_say_so(small_tiles, monkeypatch):
+    monkeypatch.setattr(schwarz, "MAX_SWEEPS", 1)
+    with pytest.warns(GeointerpWarning, match="did not converge"):
+        laplace_fill(da.from_array(damaged("void", (90, 90)), 50)).compute()
+
+
+def test_a_ramp_with_holes_across_chunks_and_on_the_edge(small_tasks):
+    ramp = np.add.outer(np.arange(23.0), 3 * np.arange(19))
+    image = ramp.copy()
+    image[3:13, 8:10] = image[17:21, :3] = nan
+    assert_close(laplace_fill(da.from_array(image, (5, 7))), ramp, image)
+
+
+def test_thin_chunks_are_merged_and_wide_ones_split(monkeypatch):
+    monkeypatch.setattr(fill, "CHUNK_SIDES", (10, 25))
+    check(as_raster(damaged("clouds", (40, 60))), {"y": 1, "x": -1}, {})
+
+
+def test_integer_bands_with_a_lazy_mask(small_tasks):
+    raster = as_raster(
+        np.stack([terrain((20, 30), seed) for seed in range(3)]).astype("int16"), _FillValue=0
+    )
+    raster[0, 5:15, 5:25], raster[2] = 0, 0
+    mask = (raster[1] > 520).drop_attrs()
+    with pytest.warns(GeointerpWarning, match="1 of 3 bands"):
+        filled = laplace_fill(raster.chunk(band=2, y=8, x=8), mask=mask.chunk(11))
+    assert filled.dtype == filled.values.dtype == np.int16
+    assert np.abs(filled[:2] - laplace_fill(raster[:2], mask=mask)).max() <= 1
+    assert (filled[2] == 0).all()
+
+
+def test_images_of_one_chunk_need_no_planning(no_compute):
+    raster = as_raster(np.stack([damaged("clouds", (20, 20), seed) for seed in range(4)]))
+    with no_compute():
+        filled = laplace_fill(raster.chunk(band=2))
+    np.testing.assert_array_equal(filled, laplace_fill(raster))
+
+
+def watched(image, size, reads):
+    def read(chunk, block_id=None):
+        reads.append(block_id)
+        return chunk
+
+    return da.from_array(image, size).map_blocks(read, meta=image[:0, :0])
+
+
+def test_planning_reads_once_and_a_window_reads_only_its_neighbours():
+    image, reads = damaged("scattered", (400, 400)), []
+    filled = laplace_fill(watched(image, 80, reads))
+    assert sorted(reads) == list(np.ndindex(5, 5))
+    reads.clear()
+    filled[:80, :80].compute()
+    assert set(reads) <= set(np.ndindex(2, 2))
+
+
+def test_tiles_load_nothing_until_their_rings_are_known(small_tiles, monkeypatch):
+    events, corrections = [], schwarz._corrections
+    monkeypatch.setattr(
+        schwarz, "_corrections", lambda *args: events.append("sweep") or corrections(*args)
+    )
+    filled = laplace_fill(watched(damaged("void", (80, 80)), 40, events))
+    assert "sweep" not in events
+    filled.compute()
+    assert sorted(events[-4:]) == list(np.ndindex(2, 2))
+    assert events[-5] == "sweep"
+
+
+@pytest.mark.parametrize("route", ["small_tasks", "small_tiles"])
+def test_graphs_are_small_and_have_stable_names(route, request):
+    request.getfixturevalue(route)
+    noise = da.random.default_rng(0).random((80, 80), chunks=20)
+    image = da.where(noise < 0.5, nan, noise)
+    first, again = (laplace_fill(image, max_distance=9) for _ in range(2))
+    assert set(first.dask) == set(again.dask)
+    assert first.name != laplace_fill(image, max_distance=8).name
+    assert len(first.dask) < 30 * image.npartitions
+    assert len(pickle.dumps(first.dask)) < 10_000 * image.npartitions
+
+
+def test_on_a_cluster_of_processes(small_tasks, request):
+    distributed = pytest.importorskip("distributed")
+    image = damaged("coast", (70, 70))
+    expected = laplace_fill(image)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster, distributed.Client(cluster):
+        chunked = da.from_array(image, 25)
+        assert_close(laplace_fill(chunked).compute(), expected, image)
+        request.getfixturevalue("small_tiles")
+        for source in (chunked[::-1][::-1], (chunked + 0).persist()):
+            assert_close(laplace_fill(source).compute(), expected, image)
