@@ -12,9 +12,10 @@ from .._errors import InputError
 from .._kernels.idw import Weighting, add_idw_terms, idw_nearest
 from .._types import Floats, Ints
 from .._units import Distance, to_length
-from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
+from .base import Automatic, DistanceModel, Estimate, Fitted, SharedSlices, is_auto
 from .cells import Cells
 from .far_field import radial_sums
+from .idw_slices import share_slices
 from .neighbors import candidates, search_for
 from .sites import Sites
 
@@ -77,6 +78,9 @@ class IDW(DistanceModel["FittedIDW"]):
 
     def _fit(self, sites: Sites, values: Floats) -> "FittedIDW":
         return FittedIDW(self, sites, values)
+
+    def _share(self, fits: Sequence["FittedIDW | None"]) -> SharedSlices | None:
+        return share_slices(fits)
 
 
 class FittedIDW(Fitted):
