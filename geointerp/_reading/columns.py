@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._errors import InputError, warn
 from .._types import Floats
-from .dates import date_fields, dates_in_numbers, parse_dates
+from .dates import date_fields, dates_in_numbers, parse_dates, parse_iso
 from .names import listed, words
-from .numbers import MISSING_WORDS, decimal_marks, is_number, readings, split_unit
+from .numbers import MISSING_WORDS, decimal_marks, is_code, is_number, readings, split_unit
 from .table import Options, Table
 
 _SAMPLE = 200
@@ -66,8 +66,11 @@ def _from_text(name: str, column: pd.Series, table: Table, options: Options) -> 
     spread = filled.iloc[:: max(len(filled) // _SAMPLE, 1)].tolist()
     spread = [text for text in map(str.strip, spread) if not is_missing(text, options)]
     dates = 2 * sum(date_fields(text) is not None for text in spread) > len(spread)
-    if spread and not dates and 2 * sum(map(is_number, spread)) < len(spread):
+    mostly_words = not dates and 2 * sum(map(is_number, spread)) < len(spread)
+    if mostly_words or (not dates and _are_codes(spread, table)):
         return _as_text(column, spread, options)
+    if dates and not options.missing_words and (quick := parse_iso(column)) is not None:
+        return quick
     places, texts = distinct_cells(column)
     present = {place: text for place, text in enumerate(texts) if not is_missing(text, options)}
     cells = list(present.values())
@@ -96,7 +99,7 @@ def _are_codes(cells: list[str], table: Table) -> bool:
     """Whether digits are identifiers: zero-padded, too long for a number, or declared as text."""
     if not cells or not all(cell.isalnum() for cell in cells):
         return False
-    return table.typed or any(cell[0] == "0" != cell or len(cell) > 15 for cell in cells)
+    return table.typed or any(map(is_code, cells))
 
 
 def _as_numbers(name: str, cells: list[str], table: Table, options: Options) -> Floats | None:

@@ -49,8 +49,6 @@ def date_fields(text: str) -> Fields | None:
 
 def parse_dates(name: str, texts: Sequence[str], day_first: bool | None) -> pd.Index | None:
     """The dates, in UTC if they have time zones; or None, with a warning, if they are in doubt."""
-    if (plain := _parse_iso(texts)) is not None:
-        return plain
     found = [date_fields(text) for text in texts]
     fields = [parts for parts in found if parts]
     if len(fields) < len(texts):
@@ -83,15 +81,19 @@ def _leave(name: str, reason: str) -> pd.Index | None:
     return None
 
 
-def _parse_iso(texts: Sequence[str]) -> pd.Index | None:
-    """The quick way, for a column that is in ISO 8601 throughout."""
-    lengths = set(map(len, texts))
-    if len(lengths) > 1 or not re.match(r"\d{4}-\d\d-\d\d", texts[0]):
+def parse_iso(column: pd.Series) -> pd.Series | None:
+    """The quick way, for a column that is in one form of ISO 8601 throughout."""
+    places, texts = pd.factorize(column)
+    if not re.match(r"\d{4}-\d\d-\d\d", texts[0]) or texts.str.len().nunique() > 1:
         return None
     try:
-        return pd.to_datetime(texts, format="ISO8601", utc=bool(re.search(r":.*[-+Z]", texts[0])))
+        dates = pd.to_datetime(texts, format="ISO8601", cache=False)
     except ValueError:
         return None
+    if not isinstance(dates, pd.DatetimeIndex):  # older pandas lets mixed time zones through
+        return None
+    dates = dates.tz_convert("UTC") if dates.tz else dates
+    return pd.Series(dates.take(places, fill_value=pd.NaT), index=column.index)
 
 
 def _day_comes_first(fields: list[Fields]) -> bool | None:

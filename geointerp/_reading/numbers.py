@@ -59,6 +59,11 @@ def is_number(text: str) -> bool:
     return bool(readings(split_unit(text)[0]))
 
 
+def is_code(text: str) -> bool:
+    """Whether digits would lose something as a number: a leading zero, or the last of many."""
+    return text.isdecimal() and (text[0] == "0" != text or len(text) > 15)
+
+
 def decimal_marks(cells: Iterable[dict[str, float]]) -> set[str]:
     """The decimal marks shown by those numbers that have only one reading."""
     return {mark for values in cells if len(values) == 1 for mark in values}

@@ -39,7 +39,8 @@ def to_stations(table: Table, options: Options) -> gpd.GeoDataFrame:
     in_degrees = crs is not None and crs.is_geographic
     warn_of_sentinels(frame.drop(columns=[*coordinates] * in_degrees, errors="ignore"))
     points = shapely.points(x, y) if positions.geometries is None else positions.geometries[rows]
-    stations = gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(points, crs=crs))
+    frame["geometry"] = gpd.array.GeometryArray(points, crs)
+    stations = gpd.GeoDataFrame(frame, copy=False)
     stations.attrs["units"] = {name: unit for name, unit in table.units.items() if name in frame}
     table.report |= _findings(table, positions, crs, kept, options)
     return stations

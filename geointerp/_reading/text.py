@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
@@ -12,10 +13,11 @@ import pandas as pd
 from .._checks import check_memory
 from .._errors import InputError, warn
 from . import spaced
+from .columns import is_text
 from .decoding import to_utf8
 from .layout import HEAD_ROWS, RULE, Layout, find_layout, is_data, no_table, units_of
 from .names import distinct_names
-from .numbers import MISSING_WORDS, decimal_marks, is_number, readings
+from .numbers import MISSING_WORDS, decimal_marks, is_code, is_number, readings
 from .table import FIXED, MAX_COLUMNS, MAX_ROWS, SEPARATORS, SMALLER, Options, Table, check_limit
 
 _HEAD_BYTES = 2**22
@@ -59,7 +61,6 @@ class _Body(NamedTuple):
 
 def read_text(data: bytes, options: Options) -> Table:
     data, encoding = to_utf8(data, options.encoding)
-    check_limit(data.count(b"\n"), MAX_ROWS, "rows")
     skipped = options.skip_rows or 0
     start = _offset(data, skipped)
     lines = data[start : start + _HEAD_BYTES].decode(errors="ignore").split("\n")[:HEAD_ROWS]
@@ -120,6 +121,7 @@ def _as_tabbed(
     header: str, units: str, body: _Body, options: Options
 ) -> tuple[list[str], list[str], _Body, str]:
     """Rewrite spaced or fixed-width lines with tabs, so that one reader serves for all text."""
+    check_memory(20 * len(body.data), "Reading this file", SMALLER)
     lines = body.data.decode().expandtabs().split("\n")
     names, unit_row, split, kind = spaced.split_table(
         header.expandtabs(), units.expandtabs(), lines, body.first_line, options
@@ -138,6 +140,7 @@ def _read_body(body: _Body, header: list[str], units: list[str], options: Option
     width = max(len(header), *map(len, sample))
     check_limit(width, MAX_COLUMNS, "columns")
     lines = body.data.count(b"\n") + (not body.data.endswith(b"\n"))
+    check_limit(lines, MAX_ROWS, "rows")
     check_memory(3 * len(body.data) + lines * (200 + 24 * width), "Reading this file", SMALLER)
     cells = [{row[place] for row in sample if place < len(row)} for place in range(width)]
     marks = decimal_marks(readings(cell) for column in cells for cell in column)
@@ -153,55 +156,62 @@ def _read_body(body: _Body, header: list[str], units: list[str], options: Option
 def _parse(body: _Body, cells: list[set[str]], marks: set[str], named: int) -> pd.DataFrame:
     """Let pandas convert the columns that start as plain numbers. The rest stay text for now."""
     one_mark = len(marks) < 2 and body.separator not in marks
-    numeric = [
-        place
-        for place, column in enumerate(cells)
-        if one_mark and all(is_number(c) or c.lower() in MISSING_WORDS for c in column)
-    ]
+    places = range(len(cells))
+    numeric = {place for place in places if one_mark and _are_plain(cells[place])}
 
-    def read(numeric: list[int], **more: Any) -> pd.DataFrame:
-        places = range(len(cells))
+    # Asking for text is slow, so ask only where pandas might see numbers.
+    lookalikes = [p for p in places if p not in numeric and any(map(is_number, cells[p]))]
+
+    def read(as_text: list[int], **more: Any) -> pd.DataFrame:
+        plain = [place for place in numeric if place not in as_text]
         return pd.read_csv(
             io.BytesIO(body.data),
             sep=body.separator,
             decimal="," if one_mark and marks == {","} else ".",
             header=None,
             names=places,
-            dtype=dict.fromkeys(set(places) - set(numeric), str),
-            na_values=dict.fromkeys(places, ("",)) | dict.fromkeys(numeric, _MISSING),
+            dtype=dict.fromkeys(as_text, str),
+            na_values=dict.fromkeys(places, ("",)) | dict.fromkeys(plain, _MISSING),
             keep_default_na=False,
-            skipinitialspace=True,
-            low_memory=False,
+            skipinitialspace=b" " in body.data,
             **more,
         )
 
     try:
-        frame = read(numeric)
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = read(lookalikes)
     except pd.errors.ParserError as error:
         _check_rows(body, named)
         raise InputError(
             f"The rows cannot be told apart ({str(error).strip()}). Look for a quotation mark "
             "that is never closed, or for spare separators."
         ) from error
-    if codes := _possible_codes(body, frame):
-        frame[codes] = read([], usecols=codes)
+    mixed = [
+        place for place in places if frame[place].dtype == object and not is_text(frame[place])
+    ]
+    if again := sorted([*mixed, *_possible_codes(body, frame)]):
+        frame[again] = read(again, usecols=again)
     return frame
+
+
+def _are_plain(cells: set[str]) -> bool:
+    return all((is_number(c) and not is_code(c)) or c.lower() in MISSING_WORDS for c in cells)
 
 
 def _possible_codes(body: _Body, frame: pd.DataFrame) -> list[int]:
     """The columns of whole numbers that may have lost leading zeros, or digits, as numbers."""
     numbers = frame.select_dtypes("number")
     whole = [place for place in numbers if not (numbers[place][:HEAD_ROWS] % 1 > 0).any()]
-    padded = bool(whole) and _has_leading_zeros(body)
-    return [place for place in whole if padded or numbers[place].abs().max() > 2**53]
+    # The first column is searched apart: it often holds padded codes where no other does.
+    starts = {place: "\n" if place == 0 else body.separator for place in whole}
+    padded = {start: _has_leading_zero(body, start) for start in {*starts.values()}}
+    return [place for place in whole if padded[starts[place]] or numbers[place].abs().max() > 2**53]
 
 
-def _has_leading_zeros(body: _Body) -> bool:
-    bounds = [re.escape(bound) for bound in (body.separator.encode(), b"\n", b'"', b" ")]
-    padded = rb"0\d+(?![^%s])" % b"".join(bounds)
-    # One search for each byte that can come before a field is far quicker than one for all.
-    found = (re.search(bound + padded, body.data) for bound in bounds)
-    return bool(re.match(padded, body.data)) or any(found)
+def _has_leading_zero(body: _Body, start: str) -> bool:
+    """Whether a zero-padded number follows `start`. Those of the first rows are known already."""
+    field = rf'{re.escape(start)}[ "]*+0\d+(?![^{re.escape(body.separator)}\n" ])'
+    return re.search(field.encode(), body.data) is not None
 
 
 def _seems_ragged(body: _Body, frame: pd.DataFrame, lines: int) -> bool:
