@@ -1,7 +1,7 @@
 """Fuzzy regression (Granville): many small Lagrange splines, each through a few stations.
 
-The last axis of every array runs over cells. Each cell has its own stations in the same numbered
-slots, so one table of tuples of slots serves them all, and the loops vectorise across cells.
+Each cell has its own stations in the same numbered slots, so one table of tuples of slots serves
+them all, and the loops vectorise across cells. Offsets are (slots, axes, cells) unless stated.
 """
 
 import math
@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel
+from .jit import kernel
 from .vector_math import exp, log
 
 
 class Rules(NamedTuple):
-    """A spline is accepted at a cell if it meets every limit. The arrays have one entry a cell."""
+    """Which splines are accepted, and how they are weighed. The arrays have one entry a cell."""
 
     min_spread: Floats
     max_proximity: float
     lowest: Floats
     highest: Floats
-    favors_steady: bool
+    decay: Floats
+    favors_steady: bool  # to divide each weight by the spline's variance
 
 
 class Splines(NamedTuple):
@@ -30,6 +31,22 @@ class Splines(NamedTuple):
     heights: Floats
     proximities: Floats
     weights: Floats
+
+
+@kernel
+def farthest(offsets: Floats) -> Floats:
+    """The distance to each cell's farthest station, from offsets as (cells, axes, slots)."""
+    cells, axes, slots = offsets.shape
+    distances = np.empty(cells)
+    for cell in range(cells):
+        most = 0.0
+        for slot in range(slots):
+            squared = 0.0
+            for axis in range(axes):
+                squared += offsets[cell, axis, slot] ** 2
+            most = squared if squared > most else most
+        distances[cell] = math.sqrt(most)
+    return distances
 
 
 @kernel
@@ -51,20 +68,6 @@ def _distance_roots(offsets: Floats, order: int) -> Floats:
                 root = exp(log(row[cell]) / order)
                 row[cell] = root if row[cell] > 0 else 0.0
     return roots
-
-
-@inlined
-def _add_line(
-    offsets: Floats, values: Floats, i: int, j: int, axis: int,
-    height: Floats, variance: Floats, spread: Floats,
-) -> None:  # fmt: skip
-    """`_add_polynomial` for two stations, in one pass."""
-    for cell in range(len(height)):
-        gap = offsets[j, axis, cell] - offsets[i, axis, cell]
-        basis = offsets[j, axis, cell] / gap
-        height[cell] += values[j, cell] + basis * (values[i, cell] - values[j, cell])
-        variance[cell] += basis * basis + (1 - basis) * (1 - basis)
-        spread[cell] *= abs(gap)
 
 
 @kernel
@@ -96,7 +99,7 @@ def trace_splines(
     order, share = tuples.shape[1], 1 / axes
     roots = _distance_roots(offsets, order)
     spread, basis = np.empty(cells), np.empty(cells)
-    min_spread, max_proximity, lowest, highest, favors_steady = rules
+    min_spread, max_proximity, lowest, highest, _, favors_steady = rules
     for spline in range(len(tuples)):
         slots = tuples[spline]
         height, proximity = out.heights[spline], out.proximities[spline]
@@ -108,10 +111,7 @@ def trace_splines(
             for cell in range(cells):
                 proximity[cell] *= roots[slot, cell]
         for axis in range(axes):
-            if order == 2:
-                _add_line(offsets, values, slots[0], slots[1], axis, height, variance, spread)
-            else:
-                _add_polynomial(offsets, values, slots, axis, height, variance, spread, basis)
+            _add_polynomial(offsets, values, slots, axis, height, variance, spread, basis)
         for cell in range(cells):
             mean = height[cell] * share
             is_spread = (spread[cell] > min_spread[cell]) | (order == 1)

@@ -9,14 +9,15 @@ import numpy as np
 
 from .._checks import check_choice, check_memory, check_number
 from .._errors import InputError
-from .._kernels.fuzzy import Rules, Splines, trace_splines, weigh_splines, weighted_mean
+from .._kernels.fuzzy import Rules, Splines, farthest, trace_splines, weigh_splines, weighted_mean
+from .._kernels.fuzzy_lines import mean_of_lines
 from .._threads import thread_count
 from .._types import Bools, Floats, Ints
 from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, Estimate, Fitted
 from .cells import Cells
 from .flags import check_flag
-from .fuzzy_tuples import Draw, GlobalTuples, LocalTuples
+from .fuzzy_tuples import GlobalTuples, LocalTuples, Tuples
 from .local import at_stations, offsets_to
 from .neighbors import Neighborhoods
 from .quantiles import weighted_median, weighted_quantiles
@@ -24,10 +25,8 @@ from .sites import Sites
 from .space import Rescale
 
 Estimator = Literal["weighted", "mean", "median", "weighted_median"]
-# From the heights and the weights of splines, both (splines, cells), to numbers for each cell.
-Summary = Callable[[Floats, Floats], Floats]
 
-_BYTES_PER_STATION = 1024  # of each spline, in the smallest batch of cells
+_BYTES_PER_STATION = 6144  # of each spline, in the smallest batch of cells
 
 
 @dataclass(frozen=True)
@@ -118,6 +117,14 @@ class Fuzzy(DistanceModel["FittedFuzzy"]):
         return FittedFuzzy(self, sites, values)
 
 
+class Summary(NamedTuple):
+    """From the heights and weights of splines, both (splines, cells), to numbers for each cell."""
+
+    function: Callable[[Floats, Floats], Floats]
+    decay: float = 0.0
+    outputs: int = 1
+
+
 class _Consensus(NamedTuple):
     summaries: Floats  # as (outputs, cells)
     accepted: Floats
@@ -143,7 +150,7 @@ class FittedFuzzy(Fitted):
         if model.restore_amplitude:
             self._restore_amplitude()
 
-    def _tuples_of(self, order: int) -> GlobalTuples | LocalTuples:
+    def _tuples_of(self, order: int) -> Tuples:
         model, sites = self.model, self._sites
         splines = min(model.splines, math.comb(len(sites), order))
         check_memory(
@@ -166,9 +173,9 @@ class FittedFuzzy(Fitted):
 
     def _estimate(self, cells: Cells) -> Estimate:
         estimator = self.model.estimator
-        summary = weighted_median if "median" in estimator else weighted_mean
+        function = weighted_median if "median" in estimator else weighted_mean
         decay = self.model.decay if "weighted" in estimator else 0.0
-        summaries, counts = self._summarize(cells, summary, decay, 1)
+        summaries, counts = self._summarize(cells, Summary(function, decay))
         return Estimate(summaries[0], counts)
 
     def _held_out(self, holdout: Ints) -> Floats:
@@ -187,16 +194,16 @@ class FittedFuzzy(Fitted):
         def tails(heights: Floats, weights: Floats) -> Floats:
             return weighted_quantiles(heights, weights, ((1 - level) / 2, (1 + level) / 2))
 
-        (lower, upper), _ = self._summarize(cells.seen_in(self._sites.frame), tails, 0.0, 2)
+        (lower, upper), _ = self._summarize(
+            cells.seen_in(self._sites.frame), Summary(tails, outputs=2)
+        )
         return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
-    def _summarize(
-        self, cells: Cells, summary: Summary, decay: float, outputs: int
-    ) -> tuple[Floats, Floats]:
+    def _summarize(self, cells: Cells, summary: Summary) -> tuple[Floats, Floats]:
         """The summaries of each cell's accepted splines, and their number."""
-        found = self._consult(self._tuples, cells, summary, decay, outputs)
+        found = self._consult(self._tuples, cells, summary)
         if len(bare := np.flatnonzero(self._needs_singles(found))):
-            singles = self._consult(self._singles, cells.take(bare), summary, decay, outputs)
+            singles = self._consult(self._singles, cells.take(bare), summary)
             found.summaries[:, bare], found.accepted[bare] = singles.summaries, singles.accepted
         return found.summaries * self._gain + self._shift, found.accepted
 
@@ -209,44 +216,31 @@ class FittedFuzzy(Fitted):
             return found.well_spread == 0
         return found.accepted == 0
 
-    def _consult(
-        self,
-        tuples: GlobalTuples | LocalTuples,
-        cells: Cells,
-        summary: Summary,
-        decay: float,
-        outputs: int,
-    ) -> _Consensus:
-        found = _Consensus(np.full((outputs, len(cells)), np.nan), *np.zeros((2, len(cells))))
+    def _consult(self, tuples: Tuples, cells: Cells, summary: Summary) -> _Consensus:
+        found = _Consensus(
+            np.full((summary.outputs, len(cells)), np.nan), *np.zeros((2, len(cells)))
+        )
+        axes = 2 if self._sites.space.radius else self._sites.dimensions
+        gaps = axes * math.comb(tuples.order, 2)
+        fused = summary.function is weighted_mean and axes == tuples.order == 2
         lowest, highest = self._outlier_limits(cells)
-        for draw in tuples.draws(cells):
-            index, (count, order) = draw.cells, draw.tuples.shape
-            offsets = self._offsets(cells.take(index), draw)
-            unit = self._local_spacing(offsets, draw.pool) if self._adapts else np.ones(len(index))
-            gaps = offsets.shape[1] * math.comb(order, 2)
-            min_spread = self.model.min_spread * unit**gaps
+        for draw in tuples.draws(cells, keeps_splines=not fused):
+            index, (count, slots) = draw.cells, draw.stations.shape
+            near = Neighborhoods(draw.stations, np.full(count, slots))
+            offsets = offsets_to(self._sites, cells.take(index), near)
+            unit = _local_spacing(offsets, draw.pool) if self._adapts else np.ones(count)
             rules = Rules(
-                min_spread, self._max_proximity, lowest[index], highest[index], self._adapts
-            )
-            splines = Splines(*np.empty((3, count, len(index))))
-            accepted, well_spread = np.zeros((2, len(index)))
-            values = self._centered.take(draw.stations.T)
-            trace_splines(offsets, values, draw.tuples, rules, splines, well_spread)
-            weigh_splines(splines, decay / unit, accepted)
-            found.summaries[:, index] = summary(splines.heights, splines.weights)
-            found.accepted[index], found.well_spread[index] = accepted, well_spread
+                self.model.min_spread * unit**gaps, self._max_proximity,
+                lowest[index], highest[index], summary.decay / unit, self._adapts,
+            )  # fmt: skip
+            values = self._centered.take(draw.stations)
+            if fused:
+                results = mean_of_lines(offsets, values, draw.tuples, rules)
+            else:
+                results = _trace(offsets, values, draw.tuples, rules, summary)
+            for whole, part in zip(found, results, strict=True):
+                whole[..., index] = part
         return found
-
-    def _offsets(self, cells: Cells, draw: Draw) -> Floats:
-        """From cells to stations, as (slots, axes, cells)."""
-        near = Neighborhoods(draw.stations, np.full(len(cells), draw.stations.shape[1]))
-        return np.ascontiguousarray(offsets_to(self._sites, cells, near).T)
-
-    def _local_spacing(self, offsets: Floats, pool: int) -> Floats:
-        """The mean distance to the nearest neighbour, at the density of stations about a cell."""
-        axes = offsets.shape[1]
-        reach = np.sqrt(np.einsum("sac,sac->sc", offsets, offsets).max(axis=0))
-        return np.where(reach > 0, reach, 1.0) * math.gamma(1 + 1 / axes) / pool ** (1 / axes)
 
     def _outlier_limits(self, cells: Cells) -> tuple[Floats, Floats]:
         """The heights between which a spline is believed, from the readings each cell may see."""
@@ -259,8 +253,24 @@ class FittedFuzzy(Fitted):
             low, high = (centered[_first_seen(end, removed)] for end in (ranked, ranked[::-1]))
         # A spline exactly on a limit is rejected, whichever way it was rounded.
         reach = self.model.outlier_ratio * (1 - 1e-12) * np.maximum(high - mean, mean - low)
-        reach = np.broadcast_to(np.where(high > low, reach, np.inf), len(cells))
+        reach = np.full(len(cells), np.where(high > low, reach, np.inf))
         return mean - reach, mean + reach
+
+
+def _trace(
+    offsets: Floats, values: Floats, tuples: Ints, rules: Rules, summary: Summary
+) -> _Consensus:
+    splines = Splines(*np.empty((3, len(tuples), len(values))))
+    accepted, well_spread = np.zeros((2, len(values)))
+    trace_splines(offsets.T.copy(), values.T.copy(), tuples, rules, splines, well_spread)
+    weigh_splines(splines, rules.decay, accepted)
+    return _Consensus(summary.function(splines.heights, splines.weights), accepted, well_spread)
+
+
+def _local_spacing(offsets: Floats, pool: int) -> Floats:
+    """The mean distance to the nearest neighbour, at the density of stations about each cell."""
+    axes, reach = offsets.shape[1], farthest(offsets)
+    return np.where(reach > 0, reach, 1.0) * (math.gamma(1 + 1 / axes) / pool ** (1 / axes))
 
 
 def _first_seen(stations: Ints, removed: Ints) -> Ints:

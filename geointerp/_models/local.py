@@ -30,7 +30,7 @@ def in_batches(
 def _runs(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:
     """Whole rows where they fit, since a lattice's neighbours are much quicker to find."""
     if len(cells) <= size:
-        yield slice(None), cells
+        yield slice(0, len(cells)), cells
     elif cells.lattice is not None and size >= (columns := len(cells.lattice.x)):
         rows = size // columns
         for top in range(0, len(cells.lattice.y), rows):
@@ -43,7 +43,7 @@ def _runs(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:
 
 
 def spans(length: int, size: int) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, length, size)]
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def _large_neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:

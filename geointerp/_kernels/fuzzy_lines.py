@@ -1,0 +1,91 @@
+"""The usual case of fuzzy regression in one pass: the mean of pairs' splines, on two axes."""
+
+import math
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .fuzzy import Rules
+from .jit import kernel
+from .neighbors import LANES
+from .vector_math import exp
+
+# A tile of cells keeps everything in one array, a row of lanes to each of these. With constant
+# strides the compiler can see that the rows do not overlap.
+_X, _Y, _VALUE, _ROOT = (row * LANES for row in range(4))
+_SLOT = 4 * LANES + 8  # padded, or all slots would compete for the same lines of the cache
+_SPREAD, _LOWEST, _HIGHEST, _DECAY, _BASE = (row * LANES for row in range(5))
+_TOTAL, _WEIGHTED, _ACCEPTED, _WELL_SPREAD, _NEAREST = (row * LANES for row in range(5, 10))
+
+
+@kernel
+def _add_lines(
+    slots: Floats, tuples: Ints, max_proximity: float, favors_steady: bool, tile: Floats
+) -> None:
+    for lane in range(LANES):
+        tile[_TOTAL + lane] = tile[_WEIGHTED + lane] = 0.0
+        tile[_ACCEPTED + lane] = tile[_WELL_SPREAD + lane] = 0.0
+        tile[_NEAREST + lane] = np.inf
+    for spline in range(len(tuples)):
+        a, b = slots[tuples[spline, 0]], slots[tuples[spline, 1]]
+        for lane in range(LANES):
+            x, y, value = b[_X + lane], b[_Y + lane], b[_VALUE + lane]
+            dx, dy = x - a[_X + lane], y - a[_Y + lane]
+            # The bases x/dx and y/dy over a common denominator, so that one division does for all.
+            area, along_x, along_y = dx * dy, x * dy, y * dx
+            variance = area * area + along_x * (along_x - area) + along_y * (along_y - area)
+            inverse = 1 / (area * variance)
+            basis = 0.5 * (along_x + along_y) * (variance * inverse)
+            height = value + basis * (a[_VALUE + lane] - value)
+            steadiness = area * area * (area * inverse) if favors_steady else 1.0
+
+            proximity = a[_ROOT + lane] * b[_ROOT + lane]
+            is_spread = abs(area) > tile[_SPREAD + lane]
+            accepted = is_spread & (proximity < max_proximity)
+            accepted &= (tile[_LOWEST + lane] < height) & (height < tile[_HIGHEST + lane])
+            weight = steadiness * exp(tile[_DECAY + lane] * (tile[_BASE + lane] - proximity))
+            tile[_TOTAL + lane] += weight if accepted else 0.0
+            tile[_WEIGHTED + lane] += weight * height if accepted else 0.0
+            tile[_ACCEPTED + lane] += 1.0 if accepted else 0.0
+            tile[_WELL_SPREAD + lane] += 1.0 if is_spread else 0.0
+            nearest = tile[_NEAREST + lane]
+            tile[_NEAREST + lane] = proximity if accepted & (proximity < nearest) else nearest
+
+
+@kernel
+def mean_of_lines(
+    offsets: Floats, values: Floats, tuples: Ints, rules: Rules
+) -> tuple[Floats, Floats, Floats]:
+    """Each cell's weighted mean, and its counts of accepted and of well-spread splines.
+
+    The offsets are (cells, 2, slots), and the values (cells, slots).
+    """
+    cells = len(values)
+    means, accepted, well_spread = np.empty(cells), np.empty(cells), np.empty(cells)
+    slots, tile = np.empty((values.shape[1], _SLOT)), np.empty(_NEAREST + LANES)
+    for start in range(0, cells, LANES):
+        for lane in range(LANES):
+            cell = min(start + lane, cells - 1)
+            tile[_SPREAD + lane], tile[_DECAY + lane] = rules.min_spread[cell], rules.decay[cell]
+            tile[_LOWEST + lane], tile[_HIGHEST + lane] = rules.lowest[cell], rules.highest[cell]
+            tile[_BASE + lane] = 0.0
+            for slot in range(len(slots)):
+                slots[slot, _X + lane] = offsets[cell, 0, slot]
+                slots[slot, _Y + lane] = offsets[cell, 1, slot]
+                slots[slot, _VALUE + lane] = values[cell, slot]
+        for row in slots:
+            for lane in range(LANES):
+                x, y = abs(row[_X + lane]), abs(row[_Y + lane])
+                row[_ROOT + lane] = math.sqrt(x if x > y else y)
+        _add_lines(slots, tuples, rules.max_proximity, rules.favors_steady, tile)
+        underflows = False
+        for lane in range(LANES):
+            tile[_BASE + lane] = tile[_NEAREST + lane]
+            underflows |= 500 < tile[_DECAY + lane] * tile[_NEAREST + lane] < np.inf
+        if underflows:  # again, with weights relative to the nearest spline's
+            _add_lines(slots, tuples, rules.max_proximity, rules.favors_steady, tile)
+        for lane in range(min(LANES, cells - start)):
+            means[start + lane] = tile[_WEIGHTED + lane] / tile[_TOTAL + lane]
+            accepted[start + lane] = tile[_ACCEPTED + lane]
+            well_spread[start + lane] = tile[_WELL_SPREAD + lane]
+    return means, accepted, well_spread
