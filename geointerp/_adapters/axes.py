@@ -1,0 +1,129 @@
+"""What `resample` and `smooth` share: axes as rising numbers, and variables as plain floats."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import ColumnError, InputError, InputTypeError
+from .._types import Floats
+from .rasters import nodata_of
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+
+_NODATA_KEYS = ("_FillValue", "missing_value", "nodata")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A dimension's labels, and their positions in rising order: in seconds, if they are times."""
+
+    dim: Hashable
+    labels: pd.Index
+    positions: Floats
+    order: Any  # the index that sorts the samples
+
+    @classmethod
+    def of(cls, data: xr.DataArray | xr.Dataset, dim: Hashable) -> "Axis":
+        labels = data[dim].variable.to_index()
+        if not (is_time(labels) or labels.dtype.kind in "iuf"):
+            raise InputTypeError(
+                f"The coordinate {dim!r} must hold numbers or times; got {labels.dtype}. Convert "
+                f"it, or drop it with .drop_vars({dim!r}) to count samples instead."
+            )
+        positions = to_positions(labels, labels)
+        if not np.isfinite(positions).all():
+            raise InputError(f"The coordinate {dim!r} has missing values. Drop those samples.")
+        steps = np.diff(positions)
+        order: Any = slice(None) if (steps >= 0).all() else slice(None, None, -1)
+        if (steps > 0).any() and (steps < 0).any():
+            order = np.argsort(positions, kind="stable")
+        return cls(dim, labels, positions[order], order)
+
+    def sort(self, array: Any, axis: int) -> Any:
+        return array[(slice(None),) * axis + (self.order,)]
+
+    def unsort(self, array: Any, axis: int) -> Any:
+        order = self.order if isinstance(self.order, slice) else np.argsort(self.order)
+        return array[(slice(None),) * axis + (order,)]
+
+
+def is_time(labels: pd.Index) -> bool:
+    return labels.dtype.kind in "mM" or isinstance(labels, xr.CFTimeIndex)
+
+
+def to_positions(labels: pd.Index, axis_labels: pd.Index) -> Floats:
+    """Labels as numbers. Times count seconds from the axis's first, which keeps their precision."""
+    if is_time(axis_labels):
+        return np.asarray(pd.to_timedelta(labels - axis_labels[0]) / pd.Timedelta(1, "s"))
+    return labels.to_numpy(dtype=np.float64)
+
+
+def named_axes(
+    data: object, mapping: Mapping[Any, Any] | None, keywords: Mapping[str, Any], example: str
+) -> dict[Hashable, Any]:
+    """What was asked of each dimension, whether by keyword or in a mapping."""
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise InputTypeError(
+            f"Expected a DataArray or a Dataset; got {type(data).__name__}. Wrap it with "
+            "xarray.DataArray(...)."
+        )
+    dims = ", ".join(map(repr, data.dims))
+    if not isinstance(mapping, Mapping | None) or not (asked := {**(mapping or {}), **keywords}):
+        raise InputError(f"Name a dimension to work along, as in {example}. The data has {dims}.")
+    for dim in asked:
+        if dim not in data.dims:
+            raise ColumnError(f"{dim!r} is neither an option nor a dimension. The data has {dims}.")
+        if data.sizes[dim] == 0:
+            raise InputError(f"There are no samples along {dim!r}. Check the selection.")
+    if isinstance(data, xr.DataArray) and not is_numeric(data):
+        raise InputTypeError(f"The values must be real numbers; got {data.dtype}. Convert them.")
+    return asked
+
+
+def check_applies(method: str, users: Mapping[str, tuple[str, ...]], **options: object) -> None:
+    """Refuse an option that the method would ignore."""
+    for name, value in options.items():
+        if value is not None and method not in users[name]:
+            methods = " and ".join(map(repr, users[name]))
+            raise InputError(f"{name}= is an option of {methods}, not of {method!r}. Leave it out.")
+
+
+def is_numeric(variable: xr.DataArray) -> bool:
+    return variable.dtype.kind in "biuf"
+
+
+def float_values(variable: xr.DataArray) -> Any:
+    """The values, lazy if they were, with NaN for declared nodata and for infinities."""
+    values = variable.data
+    known = np.isfinite(values)
+    if (nodata := nodata_of(variable)) is not None:
+        known &= values != (values.dtype.type(nodata) if values.dtype.kind == "f" else nodata)
+    dtype = np.float32 if values.dtype == np.float32 else np.float64
+    return np.where(known, values.astype(dtype), dtype(np.nan))
+
+
+def with_floats(variable: xr.DataArray, values: Any) -> xr.Variable:
+    """New values under the old attributes. NaN is now the nodata, and no packing applies."""
+    attrs = {key: np.nan if key in _NODATA_KEYS else value for key, value in variable.attrs.items()}
+    encoding = {key: variable.encoding[key] for key in {"grid_mapping"} & {*variable.encoding}}
+    if variable.encoding.get("_FillValue") is not None and "_FillValue" not in attrs:
+        encoding["_FillValue"] = np.nan
+    return xr.Variable(variable.dims, values, attrs, encoding)
+
+
+def variables_of(data: xr.DataArray | xr.Dataset) -> dict[Hashable, xr.DataArray]:
+    return {data.name: data} if isinstance(data, xr.DataArray) else dict(data.data_vars)
+
+
+def rebuilt(data: Data, variables: Mapping[Hashable, xr.Variable], coords: Any) -> Data:
+    """An object like `data`, of other variables and coordinates."""
+    if isinstance(data, xr.Dataset):
+        return xr.Dataset(variables, coords, data.attrs)
+    variable = variables[data.name]
+    result = xr.DataArray(variable, coords).rename(data.name)
+    result.encoding = variable.encoding
+    return result

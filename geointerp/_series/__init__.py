@@ -1,0 +1,1 @@
+"""Resampling and smoothing along one axis of a plain array."""
