@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel
+from .jit import kernel, subroutine
 
 # The gap a station must keep from the ball around a box, in half-widths of the box.
 _SEPARATION = 2.2
@@ -39,7 +39,7 @@ def interpolation_matrix(nodes: Floats, targets: Floats) -> Floats:
     return matrix
 
 
-@inlined
+@subroutine
 def _distance(a: Floats, b: Floats) -> float:
     squared = 0.0
     for axis in range(len(a)):

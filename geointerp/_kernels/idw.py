@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import kernel
-from .neighbors import LANES, Search, Tiles, find_limits, load_lanes, measure, rank, ranks_needed
+from .jit import kernel, subroutine
+from .neighbors import LANES, Search, Tiles, load_lanes, measure, rank, ranking_space, to_limits
 from .vector_math import arc_squared, exp, log, short_arc_squared
 
 _STRIP = 256  # cells whose working arrays stay in the first-level cache
@@ -19,7 +19,7 @@ class Weighting(NamedTuple):
     rounding: float
 
 
-@kernel
+@subroutine
 def soften(squared: Floats, count: int, weighting: Weighting) -> None:
     """Turn squared chords into d² + smoothing², with exactly 0 for d on a station."""
     radius = weighting.sphere
@@ -38,7 +38,7 @@ def soften(squared: Floats, count: int, weighting: Weighting) -> None:
         squared[lane] = (squared[lane] if squared[lane] > on_station else 0.0) + added
 
 
-@kernel
+@subroutine
 def weigh(squared: Floats, count: int, unit: Floats, power: float) -> None:
     """Turn softened distances into weights. The one at distance `unit` is 1, even if that is 0."""
     for lane in range(count):
@@ -56,20 +56,17 @@ def idw_nearest(
     weighting: Weighting, means: Floats, counts: Floats,
 ) -> None:  # fmt: skip
     """The weighted mean of each cell's neighbours, and their number."""
-    lanes, best = (
-        np.empty((points.shape[1], LANES)),
-        np.empty((ranks_needed(search, stations), LANES)),
-    )
+    lanes, space = np.empty((points.shape[1], LANES)), ranking_space(search.k, stations)
     weights, limits, inside = np.empty(LANES), np.empty(LANES), np.empty(LANES)
     total, weighted, used = np.empty(LANES), np.empty(LANES), np.empty(LANES)
-    nearest = best[0]
+    nearest = np.empty(LANES)
     for tile in range(len(tiles.first)):
         cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
         count = len(cells)
         load_lanes(points, cells, lanes)
-        rank(lanes, count, stations, candidates, best, weights)
-        find_limits(best, count, search, len(stations), limits)
+        rank(lanes, count, stations, candidates, search.k, space, nearest, limits)
+        to_limits(limits, count, search)
         # Weights relative to the nearest station's cannot overflow, whatever the power.
         soften(nearest, count, weighting)
         for lane in range(count):

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .idw import Weighting, soften, weigh
-from .jit import kernel
+from .jit import kernel, subroutine
 from .neighbors import LANES, Search, Tiles, widened
 
 
-@kernel
+@subroutine
 def _sort_by_distance(point: Floats, stations: Floats, order: Ints, squared: Floats) -> None:
     """By insertion, which is quick since the order is that of the cell before."""
     for i in range(len(order)):
@@ -26,7 +26,7 @@ def _sort_by_distance(point: Floats, stations: Floats, order: Ints, squared: Flo
         order[j], squared[j] = station, distance
 
 
-@kernel
+@subroutine
 def _add_station(
     present: Floats, values: Floats, weight: float, quota: float, is_tie: bool, sums: Floats
 ) -> int:

@@ -53,3 +53,11 @@ def summing_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """As `kernel`, for a formula that must melt into its caller's loop to vectorise."""
     return _compile(function, _KEEP_ORDER, forceinline=True)
+
+
+def subroutine(function: Function) -> Function:
+    """As `inlined`, for a loop over borrowed arrays. It cannot allocate or return one.
+
+    That spares it reference counting, which costs as much as a short loop does.
+    """
+    return _compile(function, _KEEP_ORDER, forceinline=True, _nrt=False)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel
+from .jit import inlined, kernel, subroutine
 
 LANES = 64
+_LAST_KEY = 2**63 - 1
 
 
 class Tiles(NamedTuple):
@@ -40,14 +41,14 @@ def widened(squared: float, rounding: float) -> float:
     return distance * distance
 
 
-@kernel
+@subroutine
 def load_lanes(points: Floats, cells: Ints, lanes: Floats) -> None:
     for axis in range(points.shape[1]):
         for lane in range(len(cells)):
             lanes[axis, lane] = points[cells[lane], axis]
 
 
-@inlined
+@subroutine
 def measure(lanes: Floats, count: int, stations: Floats, station: int, squared: Floats) -> None:
     """The squared distance from each of the first `count` lanes to one station."""
     if len(lanes) == 2:
@@ -64,38 +65,59 @@ def measure(lanes: Floats, count: int, stations: Floats, station: int, squared: 
             squared[lane] += (lanes[axis, lane] - x) ** 2
 
 
-@kernel
-def rank(
-    lanes: Floats, count: int, stations: Floats, candidates: Ints, best: Floats, squared: Floats
-) -> None:
-    """Fill each lane's column of `best` with its smallest squared distances, in rising order."""
-    for j in range(len(best)):
-        for lane in range(count):
-            best[j, lane] = np.inf
-    for seen in range(len(candidates)):
-        measure(lanes, count, stations, candidates[seen], squared)
-        # Insertion without a branch: each row keeps the smaller and passes the larger on.
-        for j in range(min(seen + 1, len(best))):
-            row = best[j]
-            for lane in range(count):
-                held, new = row[lane], squared[lane]
-                row[lane] = new if new < held else held
-                squared[lane] = held if new < held else new
+@subroutine
+def _insert(rows: Ints, new: Ints, count: int) -> None:
+    """Pass new keys down four rows, without a branch: each row keeps the smaller."""
+    for lane in range(count):
+        key = new[lane]
+        for offset in range(0, 4 * LANES, LANES):
+            held = rows[offset + lane]
+            rows[offset + lane], key = min(key, held), max(key, held)
+        new[lane] = key
 
 
 @inlined
-def ranks_needed(search: Search, stations: Floats) -> int:
-    """The rows that `best` needs: just the nearest where every station counts."""
-    return search.k if search.k < len(stations) else 1
+def ranking_space(k: int, stations: Floats) -> Ints:
+    return np.empty((min(k, len(stations) - k + 1) + 4) * LANES, np.int64)
 
 
-@kernel
-def find_limits(best: Floats, count: int, search: Search, total: int, limits: Floats) -> None:
-    """The squared distance up to which each lane takes stations."""
-    last = best[len(best) - 1]
+@subroutine
+def rank(
+    lanes: Floats, count: int, stations: Floats, candidates: Ints, k: int,
+    space: Ints, nearest: Floats, kth: Floats,
+) -> None:  # fmt: skip
+    """Each lane's squared distance to its nearest candidate, and to its k-th (or last).
+
+    The keys are the distances' bits, which sort the same way and compare faster. With few
+    candidates to spare they are inverted, since the k-th is then sooner found from the far end.
+    """
+    spare = max(len(candidates) - k, 0)
+    rows, flip = (spare + 1, -1) if spare < k else (k, 0)
+    new, best = space[:LANES], space[LANES:]
     for lane in range(count):
-        reach = last[lane] if search.k < total else np.inf
-        limits[lane] = widened(min(reach, search.radius**2), search.rounding)
+        nearest[lane] = np.inf
+    for row in range((rows + 3) // 4 * 4):
+        keys = best[row * LANES :]
+        for lane in range(count):
+            keys[lane] = _LAST_KEY
+    for seen in range(len(candidates)):
+        measure(lanes, count, stations, candidates[seen], kth)
+        for lane in range(count):
+            bits = np.float64(kth[lane]).view(np.int64)
+            closest = min(bits, np.float64(nearest[lane]).view(np.int64))
+            new[lane], nearest[lane] = bits ^ flip, np.int64(closest).view(np.float64)
+        for row in range(0, min(seen + 1, rows), 4):
+            _insert(best[row * LANES :], new, count)
+    keys = best[(rows - 1) * LANES :]
+    for lane in range(count):
+        kth[lane] = np.int64(keys[lane] ^ flip).view(np.float64) if len(candidates) else 0.0
+
+
+@subroutine
+def to_limits(kth: Floats, count: int, search: Search) -> None:
+    """Turn the k-th squared distances into those up to which each lane takes stations."""
+    for lane in range(count):
+        kth[lane] = widened(min(kth[lane], search.radius**2), search.rounding)
 
 
 @kernel
@@ -103,18 +125,15 @@ def gather_neighbors(
     points: Floats, stations: Floats, tiles: Tiles, search: Search, counts: Ints, found: Ints
 ) -> None:
     """Count each cell's stations, and list in its row of `found` as many as fit there."""
-    lanes, best = (
-        np.empty((points.shape[1], LANES)),
-        np.empty((ranks_needed(search, stations), LANES)),
-    )
+    lanes, space = np.empty((points.shape[1], LANES)), ranking_space(search.k, stations)
     squared, limits, filled = np.empty(LANES), np.empty(LANES), np.empty(LANES, np.int64)
     for tile in range(len(tiles.first)):
         cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
         count = len(cells)
         load_lanes(points, cells, lanes)
-        rank(lanes, count, stations, candidates, best, squared)
-        find_limits(best, count, search, len(stations), limits)
+        rank(lanes, count, stations, candidates, search.k, space, squared, limits)
+        to_limits(limits, count, search)
         for lane in range(count):
             filled[lane] = 0
         for station in candidates:
@@ -130,11 +149,12 @@ def gather_neighbors(
 
 @kernel
 def nearest_squared(points: Floats, stations: Floats, tiles: Tiles, out: Floats) -> None:
-    lanes, best, squared = np.empty((points.shape[1], LANES)), np.empty((1, LANES)), np.empty(LANES)
+    lanes, space = np.empty((points.shape[1], LANES)), ranking_space(1, stations)
+    nearest, same = np.empty(LANES), np.empty(LANES)
     for tile in range(len(tiles.first)):
         cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
         load_lanes(points, cells, lanes)
-        rank(lanes, len(cells), stations, candidates, best, squared)
+        rank(lanes, len(cells), stations, candidates, np.int64(1), space, nearest, same)
         for lane in range(len(cells)):
-            out[cells[lane]] = best[0, lane]
+            out[cells[lane]] = nearest[lane]

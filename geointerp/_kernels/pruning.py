@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import kernel
+from .jit import kernel, subroutine
 from .neighbors import Search
 
 
@@ -20,10 +20,33 @@ def tile_boxes(points: Floats, cells: Ints, starts: Ints, low: Floats, high: Flo
             low[tile, axis], high[tile, axis] = smallest, largest
 
 
-@kernel
-def _prune(
-    stations: Floats, given: Ints, box: Floats, search: Search, lower: Floats, kept: Ints
-) -> int:
+@subroutine
+def _covering(values: Floats, count: int, k: int, guess: float) -> float:
+    """A number that k of the values, and not many more, are no larger than.
+
+    Counting vectorises where sorting does not, and in a plane the count grows about linearly
+    with squared distance, so the secant method needs only a few steps.
+    """
+    low, high, below, above = 0.0, np.inf, 0, count
+    for _ in range(24):
+        found = 0
+        for i in range(count):
+            found += values[i] <= guess
+        if found >= k:
+            high, above = guess, found
+        else:
+            low, below = guess, found
+        if above <= k + k // 8 + 1 and high < np.inf:
+            break
+        if high == np.inf:
+            guess *= 1 + (k - found + 1) / (found + 0.25)
+        else:
+            guess = low + (high - low) * min(max((k + 1 - below) / (above - below), 0.1), 0.9)
+    return high
+
+
+@subroutine
+def _prune(axes: Floats, given: Ints, box: Floats, search: Search, work: Floats, kept: Ints) -> int:
     """Keep the stations that may be among the k nearest of some point in a box (centre, half).
 
     With a reference point a, the squared distance from centre + u to a station s is
@@ -31,50 +54,41 @@ def _prune(
     range over the box is known. A station is out if its least exceeds k others' greatest. Taking
     the nearest station as a keeps the ranges tight even for a cluster seen from afar.
     """
-    dimensions = stations.shape[1]
-    nearest, reference = np.inf, 0
-    for i in range(len(given)):
-        squared = 0.0
-        for axis in range(dimensions):
-            squared += (stations[given[i], axis] - box[0, axis]) ** 2
-        lower[i] = squared
-        if squared < nearest:
-            nearest, reference = squared, given[i]
-
-    k = search.k if search.k < len(given) else 0
-    uppers = lower[len(given) : len(given) + k]
-    for j in range(k):
-        uppers[j] = np.inf
-    for i in range(len(given)):
-        swing = 0.0
-        for axis in range(dimensions):
-            swing += 2 * box[1, axis] * abs(stations[given[i], axis] - stations[reference, axis])
-        upper = lower[i] + swing
-        lower[i] -= swing
-        if k and upper < uppers[k - 1]:
-            j = k - 1
-            while j and uppers[j - 1] > upper:
-                uppers[j] = uppers[j - 1]
-                j -= 1
-            uppers[j] = upper
-
-    half_diagonal = 0.0
-    for axis in range(dimensions):
-        half_diagonal += box[1, axis]
-    threshold = uppers[k - 1] if k else np.inf
-    size = math.sqrt(threshold) + half_diagonal + search.rounding
-    threshold += size * (1e-12 * size + 8 * search.rounding)  # room for ties
-    radius = search.radius * (1 + 1e-12) + 4 * search.rounding + 1e-12 * half_diagonal
-    count = 0
-    for i in range(len(given)):
-        outside = 0.0
-        if radius < np.inf:
-            for axis in range(dimensions):
-                gap = abs(stations[given[i], axis] - box[0, axis]) - box[1, axis]
-                outside += max(gap, 0.0) ** 2
-        kept[count] = given[i]
-        count += (lower[i] <= threshold) & (outside <= radius * radius)
-    return count
+    count, lower, upper, outside = len(given), work[0], work[1], work[2]
+    for i in range(count):
+        lower[i] = upper[i] = outside[i] = 0.0
+    size = 0.0
+    for axis in range(len(axes)):
+        centre, half = box[0, axis], box[1, axis]
+        size += half
+        for i in range(count):
+            lower[i] += (axes[axis, i] - centre) ** 2
+            gap = abs(axes[axis, i] - centre) - half
+            outside[i] += gap * gap if gap > 0 else 0.0
+    threshold = np.inf
+    if search.k < count:
+        nearest, reference = np.inf, 0
+        for i in range(count):
+            if lower[i] < nearest:
+                nearest, reference = lower[i], i
+        for axis in range(len(axes)):
+            origin, width = axes[axis, reference], 2 * box[1, axis]
+            for i in range(count):
+                upper[i] += width * abs(axes[axis, i] - origin)
+        total = 0.0
+        for i in range(count):
+            lower[i], upper[i] = lower[i] - nearest - upper[i], lower[i] - nearest + upper[i]
+        for i in range(0, count, 4):
+            total += upper[i]
+        threshold = _covering(upper, count, search.k, 8 * total * search.k / count**2 + 1e-300)
+        size += math.sqrt(threshold + nearest) + search.rounding
+        threshold += size * (1e-12 * size + 8 * search.rounding)  # room for ties
+    radius = search.radius * (1 + 1e-12) + 4 * search.rounding
+    found = 0
+    for i in range(count):
+        kept[found] = given[i]
+        found += (lower[i] <= threshold) & (outside[i] <= radius * radius)
+    return found
 
 
 @kernel
@@ -83,14 +97,18 @@ def narrow(
     parents: Ints, parent_starts: Ints, fan: int, children: Ints, starts: Ints, scratch: Floats,
 ) -> None:  # fmt: skip
     """Give each run of `span` tiles its share of the candidates of the `fan` times longer run."""
-    box = np.empty((2, stations.shape[1]))
+    box, work, axes = np.empty((2, stations.shape[1])), scratch[:3], scratch[3:]
     starts[0] = 0
     for run in range(len(starts) - 1):
-        for axis in range(stations.shape[1]):
+        for axis in range(len(axes)):
             smallest, largest = np.inf, -np.inf
             for tile in range(run * span, min((run + 1) * span, len(low))):
                 smallest, largest = min(smallest, low[tile, axis]), max(largest, high[tile, axis])
             box[0, axis], box[1, axis] = (largest + smallest) / 2, (largest - smallest) / 2
         given = parents[parent_starts[run // fan] : parent_starts[run // fan + 1]]
-        kept = _prune(stations, given, box, search, scratch, children[starts[run] :])
+        if run % fan == 0:
+            for axis in range(len(axes)):
+                for i in range(len(given)):
+                    axes[axis, i] = stations[given[i], axis]
+        kept = _prune(axes, given, box, search, work, children[starts[run] :])
         starts[run + 1] = starts[run] + kept

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Floats
 from .jit import kernel
-from .neighbors import LANES, Tiles, load_lanes, measure, rank
+from .neighbors import LANES, Tiles, load_lanes, measure, rank, ranking_space
 
 
 @kernel
@@ -15,7 +15,8 @@ def summarise(
 
     The weight (1 - d²/dₖ²)² falls to 0 at the k-th, so nothing jumps as neighbours change.
     """
-    lanes, best = np.empty((points.shape[1], LANES)), np.empty((k, LANES))
+    lanes, space = np.empty((points.shape[1], LANES)), ranking_space(k, stations)
+    nearest, last = np.empty(LANES), np.empty(LANES)
     weights, inverse = np.empty(LANES), np.empty(LANES)
     sums = np.empty((columns.shape[1], LANES))
     for tile in range(len(tiles.first)):
@@ -23,8 +24,7 @@ def summarise(
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
         count = len(cells)
         load_lanes(points, cells, lanes)
-        rank(lanes, count, stations, candidates, best, weights)
-        nearest, last = best[0], best[max(min(k, len(candidates)), 1) - 1]
+        rank(lanes, count, stations, candidates, k, space, nearest, last)
         for lane in range(count):
             inverse[lane] = 1 / last[lane]
         for column in range(len(sums)):

@@ -98,7 +98,7 @@ def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Searc
     tile_boxes(points, cells, cell_starts, low, high)
     stations = _within_reach(sites, low.min(axis=0), high.max(axis=0), search)
     starts = np.array([0, len(stations)])
-    scratch = np.empty(2 * len(stations))
+    scratch = np.empty((3 + sites.dimensions, len(stations)))
     for level in range(math.ceil(math.log(count, _FAN) - 1e-9), -1, -1):
         span = _FAN**level
         kept = np.empty(_FAN * starts[-1] + 1, np.int64)
