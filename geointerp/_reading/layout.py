@@ -46,7 +46,7 @@ def _is_blank(row: Row) -> bool:
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell.strip("-#")]
     units = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells)
-    return units > 0 and 2 * units >= len(cells) and not is_data(row)
+    return 2 * units > len(cells) and not is_data(row)
 
 
 def names_position(row: Row, options: Options) -> bool:

@@ -32,7 +32,13 @@ def read_vector(source: Path | bytes, options: Options) -> Table:
 
 def read_geojson(path: Path, options: Options) -> Table:
     data, encoding = to_utf8(path.read_bytes(), options.encoding)
-    table = read_vector(data, options)
+    try:
+        table = read_vector(data, options)
+    except pyogrio.errors.DataSourceError as error:
+        raise InputError(
+            f"{path.name!r} cannot be read: it is not valid GeoJSON. Look for comments or other "
+            "text around it, or export it again."
+        ) from error
     table.report = {"format": table.report["format"], "encoding": encoding}
     written = min(len(re.findall(rb'"%s"\s*:' % key, data)) for key in (b"geometry", b"properties"))
     if written > len(table.frame):
