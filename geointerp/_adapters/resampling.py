@@ -217,7 +217,8 @@ def _stepped(axis: Axis, step: Any) -> pd.Index:
     count = (np.ptp(axis.positions) + 2 * _rounding(axis, labels)) / step + 1
     _check_count(axis, count)
     offsets = np.arange(math.floor(count)) * step
-    values = labels[-1].item() - offsets if falling else labels[0].item() + offsets
+    first, last = labels[[0, -1]].tolist()
+    values = last - offsets if falling else first + offsets
     return pd.Index(values if values.dtype.kind != "f" else values.clip(*axis.positions[[0, -1]]))
 
 

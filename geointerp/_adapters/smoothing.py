@@ -144,7 +144,7 @@ def _window(data: Data, dim: Hashable, size: Any, derivative: int, settings: _Se
     if size > max(10 * data.sizes[dim], 1000):
         raise InputError(f"{name} is {size:,}, far more than the {data.sizes[dim]:,} there are.")
     if method in _AVERAGES and data[dim].dtype.kind not in "iufmM":
-        data = data.drop_vars(dim)  # labels such as band names have only their order
+        data = data.drop_vars([dim])  # labels such as band names have only their order
     return _Window(Axis.of(data, dim), int(size), derivative)
 
 

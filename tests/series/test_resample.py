@@ -1,3 +1,4 @@
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,10 +168,22 @@ def test_lazy_equals_eager_whatever_the_order(no_compute, method, grid):
     xr.testing.assert_allclose(lazy, resample(data.sortby(["x", "y"]), method, **where), atol=1e-10)
 
 
-def test_a_window_of_a_huge_raster_reads_only_its_own_chunks():
-    ones = xr.DataArray(np.broadcast_to(1.0, (1, 1)), dims=["y", "x"]).chunk()
-    data = xr.DataArray(np.broadcast_to(ones.data, (50_000, 50_000)).rechunk(2000), dims=["y", "x"])
-    assert_allclose(resample(data, "cubic_convolution", x=2.5, y=2.5)[:3, :3], 1)
+def test_a_window_of_a_lazy_raster_reads_only_nearby_chunks():
+    read = set()
+
+    def noted(block, block_id=None):
+        read.add(block_id)
+        return block
+
+    cells = dask.array.ones((400, 400), chunks=50).map_blocks(noted, meta=np.empty((0, 0)))
+    finer = resample(xr.DataArray(cells, dims=["y", "x"]), "cubic_convolution", x=0.5, y=0.5)
+    assert_allclose(finer[:3, :3], 1)
+    assert read <= {(0, 0), (0, 1), (1, 0), (1, 1)}
+
+
+def test_a_long_axis_is_joined_in_narrower_chunks():
+    data = xr.DataArray(dask.array.ones((20_000, 2000), chunks=1000), dims=["time", "x"])
+    assert np.prod(resample(data, "spline", time=0.25).data.chunksize) <= 2**23
 
 
 def test_a_long_polynomial_warns_of_its_swings():
