@@ -35,10 +35,11 @@ def numpy_fuzzy(stations, values, cells):
         along_x, along_y = x2 / dx, y2 / dy
         heights = z2 + (z[first] - z2) * (along_x + along_y) / 2
         accepted = (np.abs(dx * dy) > 1e-3) & (np.abs(heights) < limit)
-        proximities = np.where(accepted, roots[first] * roots[second], np.inf)
-        weights = np.exp(-1.5 * (proximities - proximities.min(axis=0)))
-        weights /= 1 + along_x * (along_x - 1) + along_y * (along_y - 1)
-        estimates[batch] = (weights * heights).sum(axis=0) / weights.sum(axis=0)
+        proximities = roots[first] * roots[second]
+        steadiness = accepted / (1 + along_x * (along_x - 1) + along_y * (along_y - 1))
+        pairs = np.average(heights, 0, steadiness * np.exp(-1.5 * proximities))
+        singles = np.average(z, 0, np.exp(-1.5 * roots**2))
+        estimates[batch] = singles + np.minimum(steadiness.sum(axis=0) / 5, 1) * (pairs - singles)
     return estimates + values.mean()
 
 

@@ -22,7 +22,7 @@ class Rules(NamedTuple):
     lowest: Floats
     highest: Floats
     decay: Floats
-    favors_steady: bool  # to divide each weight by the spline's variance
+    favors_steady: bool  # steadiness is 1 over the variance that unit noise would give a spline
 
 
 class Splines(NamedTuple):
@@ -117,7 +117,7 @@ def trace_splines(
             is_spread = (spread[cell] > min_spread[cell]) | (order == 1)
             accepted = is_spread & (proximity[cell] < max_proximity)
             accepted &= (lowest[cell] < mean) & (mean < highest[cell])
-            weight = 1 / variance[cell] if favors_steady else 1.0
+            weight = axes / variance[cell] if favors_steady else 1.0
             height[cell] = mean if accepted else 0.0
             proximity[cell] = proximity[cell] if accepted else np.inf
             variance[cell] = weight if accepted else 0.0

@@ -15,7 +15,8 @@ from .vector_math import exp
 _X, _Y, _VALUE, _ROOT = (row * LANES for row in range(4))
 _SLOT = 4 * LANES + 8  # padded, or all slots would compete for the same lines of the cache
 _SPREAD, _LOWEST, _HIGHEST, _DECAY, _BASE = (row * LANES for row in range(5))
-_TOTAL, _WEIGHTED, _ACCEPTED, _WELL_SPREAD, _NEAREST = (row * LANES for row in range(5, 10))
+_TOTAL, _WEIGHTED, _NEAREST = (row * LANES for row in range(5, 8))
+_ACCEPTED, _WELL_SPREAD, _SUPPORT = (row * LANES for row in range(8, 11))
 
 
 @kernel
@@ -24,7 +25,7 @@ def _add_lines(
 ) -> None:
     for lane in range(LANES):
         tile[_TOTAL + lane] = tile[_WEIGHTED + lane] = 0.0
-        tile[_ACCEPTED + lane] = tile[_WELL_SPREAD + lane] = 0.0
+        tile[_ACCEPTED + lane] = tile[_WELL_SPREAD + lane] = tile[_SUPPORT + lane] = 0.0
         tile[_NEAREST + lane] = np.inf
     for spline in range(len(tuples)):
         a, b = slots[tuples[spline, 0]], slots[tuples[spline, 1]]
@@ -48,6 +49,7 @@ def _add_lines(
             tile[_WEIGHTED + lane] += weight * height if accepted else 0.0
             tile[_ACCEPTED + lane] += 1.0 if accepted else 0.0
             tile[_WELL_SPREAD + lane] += 1.0 if is_spread else 0.0
+            tile[_SUPPORT + lane] += steadiness if accepted else 0.0
             nearest = tile[_NEAREST + lane]
             tile[_NEAREST + lane] = proximity if accepted & (proximity < nearest) else nearest
 
@@ -55,14 +57,15 @@ def _add_lines(
 @kernel
 def mean_of_lines(
     offsets: Floats, values: Floats, tuples: Ints, rules: Rules
-) -> tuple[Floats, Floats, Floats]:
-    """Each cell's weighted mean, and its counts of accepted and of well-spread splines.
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each cell's weighted mean, its counts of accepted and well-spread splines, and its support.
 
     The offsets are (cells, 2, slots), and the values (cells, slots).
     """
     cells = len(values)
-    means, accepted, well_spread = np.empty(cells), np.empty(cells), np.empty(cells)
-    slots, tile = np.empty((values.shape[1], _SLOT)), np.empty(_NEAREST + LANES)
+    means, accepted = np.empty(cells), np.empty(cells)
+    well_spread, support = np.empty(cells), np.empty(cells)
+    slots, tile = np.empty((values.shape[1], _SLOT)), np.empty(_SUPPORT + LANES)
     for start in range(0, cells, LANES):
         for lane in range(LANES):
             cell = min(start + lane, cells - 1)
@@ -88,4 +91,5 @@ def mean_of_lines(
             means[start + lane] = tile[_WEIGHTED + lane] / tile[_TOTAL + lane]
             accepted[start + lane] = tile[_ACCEPTED + lane]
             well_spread[start + lane] = tile[_WELL_SPREAD + lane]
-    return means, accepted, well_spread
+            support[start + lane] = tile[_SUPPORT + lane]
+    return means, accepted, well_spread, support

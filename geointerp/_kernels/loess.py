@@ -11,8 +11,8 @@ from .jit import kernel, summing_kernel
 _LEAST_RIDGE = 1e-11
 _ROUNDING_RIDGE = 1e-8
 _NOISE_RIDGE = 0.1
-# By degree, the most leverage that well-spread stations give. See `_polynomial_part`.
-_USUAL_LEVERAGE = (0.0, 1e3, 1e5)
+# By degree, a leverage that cells among well-spread stations hardly ever reach.
+_USUAL_LEVERAGE = (0.0, 300.0, 3e4)
 
 
 @summing_kernel
@@ -138,9 +138,9 @@ def _polynomial_part(
 ) -> float:
     """What the polynomial adds to the weighted mean at the cell.
 
-    Stations along a track say next to nothing of the slope across it, and plain least squares
-    would multiply their noise many times at a cell off to the side. There, and only there, a
-    ridge that grows with the misfit damps the slopes that the stations do not determine.
+    Plain least squares would multiply noise many times at a cell beside a track of stations, or
+    far from a cluster. There, and only there, a ridge that grows with the misfit damps the slopes
+    that the stations do not determine.
     """
     terms, spread, offset = moments.shape[1], 0.0, 0.0
     for column in range(terms):
@@ -150,12 +150,13 @@ def _polynomial_part(
         spread += moments[column, column]
         offset += rows[column, count] ** 2
     value, leverage, explained = _solve(moments, _LEAST_RIDGE * spread, work)
-    excess = leverage * spread / (spread + offset) / _USUAL_LEVERAGE[degree]
+    excess = leverage / _USUAL_LEVERAGE[degree]
     variance = _mean_product(rows, terms, terms, weights, count)
     if excess <= 1 or variance == 0:
         return value
-    ridge = _ROUNDING_RIDGE + _NOISE_RIDGE * max(1 - explained / variance, 0.0)
-    ridge *= (1 - 1 / excess) ** 2 * (spread + offset)
+    misfit = max(1 - explained / variance, 0.0)
+    ridge = _ROUNDING_RIDGE * spread + _NOISE_RIDGE * misfit * (spread + offset)
+    ridge *= (1 - 1 / excess) ** 2
     return _solve(moments, _LEAST_RIDGE * spread + ridge, work)[0]
 
 

@@ -12,13 +12,13 @@ from .._errors import InputError
 from .._kernels.fuzzy import Rules, Splines, farthest, trace_splines, weigh_splines, weighted_mean
 from .._kernels.fuzzy_lines import mean_of_lines
 from .._threads import thread_count
-from .._types import Bools, Floats, Ints
+from .._types import Floats, Ints
 from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, Estimate, Fitted
 from .cells import Cells
 from .flags import check_flag
 from .fuzzy_tuples import GlobalTuples, LocalTuples, Tuples
-from .local import at_stations, offsets_to
+from .local import at_stations, axis_count, offsets_to
 from .neighbors import Neighborhoods
 from .quantiles import weighted_median, weighted_quantiles
 from .sites import Sites
@@ -26,6 +26,8 @@ from .space import Rescale
 
 Estimator = Literal["weighted", "mean", "median", "weighted_median"]
 
+# Splines need no help once their steadiness adds up to 5, or to a twentieth of their number.
+_AMPLE_SUPPORT, _AMPLE_STEADINESS = 5, 0.05
 _BYTES_PER_STATION = 6144  # of each spline, in the smallest batch of cells
 
 
@@ -34,7 +36,9 @@ class Fuzzy(DistanceModel["FittedFuzzy"]):
     """Fuzzy regression: the consensus of many small splines, each through a few stations.
 
     After Vincent Granville. A spline is the mean of one Lagrange polynomial for each axis, and
-    its weight is exp(−decay · δ), where δ is the geometric mean of its stations' distances.
+    its weight is exp(−decay · δ), where δ is the geometric mean of its stations' distances. With
+    `neighbors` and the default `rescale`, δ is in the stations' local spacing, and a spline that
+    would amplify noise at a cell counts for less there.
 
     Parameters
     ----------
@@ -129,6 +133,7 @@ class _Consensus(NamedTuple):
     summaries: Floats  # as (outputs, cells)
     accepted: Floats
     well_spread: Floats
+    support: Floats  # the accepted splines' steadiness, added up
 
 
 class FittedFuzzy(Fitted):
@@ -139,6 +144,10 @@ class FittedFuzzy(Fitted):
         order = min(model.order, len(sites))
         self._tuples, self._singles = self._tuples_of(order), self._tuples_of(1)
         self._adapts = model.neighbors is not None and model.rescale == "spacing"
+        self._ample_support = 1.0
+        if self._adapts:
+            usual = min(math.comb(min(model.neighbors, len(sites)), order), model.splines)
+            self._ample_support = min(_AMPLE_SUPPORT, _AMPLE_STEADINESS * usual)
         self._max_proximity = math.inf
         if model.max_proximity is not None:
             self._max_proximity = sites.length("max_proximity", model.max_proximity)
@@ -152,7 +161,8 @@ class FittedFuzzy(Fitted):
 
     def _tuples_of(self, order: int) -> Tuples:
         model, sites = self.model, self._sites
-        splines = min(model.splines, math.comb(len(sites), order))
+        pool = min(4 * (model.neighbors or len(sites)), len(sites))  # with room for ties
+        splines = min(model.splines, math.comb(pool, order))
         check_memory(
             _BYTES_PER_STATION * splines * order * thread_count(),
             f"Fuzzy regression with {splines:,} splines",
@@ -194,33 +204,38 @@ class FittedFuzzy(Fitted):
         def tails(heights: Floats, weights: Floats) -> Floats:
             return weighted_quantiles(heights, weights, ((1 - level) / 2, (1 + level) / 2))
 
-        (lower, upper), _ = self._summarize(
-            cells.seen_in(self._sites.frame), Summary(tails, outputs=2)
-        )
+        cells = cells.seen_in(self._sites.frame)
+        (lower, upper), _ = self._summarize(cells, Summary(tails, outputs=2))
         return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
     def _summarize(self, cells: Cells, summary: Summary) -> tuple[Floats, Floats]:
         """The summaries of each cell's accepted splines, and their number."""
         found = self._consult(self._tuples, cells, summary)
-        if len(bare := np.flatnonzero(self._needs_singles(found))):
-            singles = self._consult(self._singles, cells.take(bare), summary)
-            found.summaries[:, bare], found.accepted[bare] = singles.summaries, singles.accepted
+        shortfall = self._shortfall(found)
+        if len(weak := np.flatnonzero(shortfall > 0)):
+            singles = self._consult(self._singles, cells.take(weak), summary)
+            own = found.summaries[:, weak]
+            blend = own + shortfall[weak] * (singles.summaries - own)
+            found.summaries[:, weak] = np.where(
+                np.isnan(blend), np.fmax(own, singles.summaries), blend
+            )
+            found.accepted[weak] += singles.accepted
         return found.summaries * self._gain + self._shift, found.accepted
 
-    def _needs_singles(self, found: _Consensus) -> Bools:
-        """Where no spline is left, and not because the user asked for stricter rules."""
-        model = self.model
+    def _shortfall(self, found: _Consensus) -> Floats:
+        """The say that single stations get, where the splines are missing or all unsteady."""
+        model, shortfall = self.model, 1 - found.support / self._ample_support
+        # A cell stays empty under the published form, or rules that the user made stricter.
         if model.min_spread > Fuzzy.min_spread:
-            return np.zeros(len(found.accepted), dtype=bool)
-        if model.neighbors is None or model.max_proximity is not None or model.outlier_ratio <= 1:
-            return found.well_spread == 0
-        return found.accepted == 0
+            shortfall[found.accepted == 0] = 0
+        elif model.neighbors is None or model.max_proximity is not None or model.outlier_ratio <= 1:
+            shortfall[(found.accepted == 0) & (found.well_spread > 0)] = 0
+        return shortfall
 
     def _consult(self, tuples: Tuples, cells: Cells, summary: Summary) -> _Consensus:
-        found = _Consensus(
-            np.full((summary.outputs, len(cells)), np.nan), *np.zeros((2, len(cells)))
-        )
-        axes = 2 if self._sites.space.radius else self._sites.dimensions
+        summaries = np.full((summary.outputs, len(cells)), np.nan)
+        found = _Consensus(summaries, *np.zeros((3, len(cells))))
+        axes = axis_count(self._sites)
         gaps = axes * math.comb(tuples.order, 2)
         fused = summary.function is weighted_mean and axes == tuples.order == 2
         lowest, highest = self._outlier_limits(cells)
@@ -263,8 +278,10 @@ def _trace(
     splines = Splines(*np.empty((3, len(tuples), len(values))))
     accepted, well_spread = np.zeros((2, len(values)))
     trace_splines(offsets.T.copy(), values.T.copy(), tuples, rules, splines, well_spread)
+    support = splines.weights.sum(axis=0)
     weigh_splines(splines, rules.decay, accepted)
-    return _Consensus(summary.function(splines.heights, splines.weights), accepted, well_spread)
+    summaries = summary.function(splines.heights, splines.weights)
+    return _Consensus(summaries, accepted, well_spread, support)
 
 
 def _local_spacing(offsets: Floats, pool: int) -> Floats:

@@ -61,6 +61,10 @@ def _large_neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighbor
     return Neighborhoods(stations, counts)
 
 
+def axis_count(sites: Sites) -> int:
+    return 2 if sites.space.radius else sites.dimensions
+
+
 def offsets_to(sites: Sites, cells: Cells, near: Neighborhoods) -> Floats:
     """From each cell to its stations, as (cells, axes, stations), unset past its count.
 

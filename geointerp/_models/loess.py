@@ -14,7 +14,7 @@ from .._types import Floats, Ints
 from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
 from .cells import Cells
 from .flags import check_flag
-from .local import at_stations, in_batches, offsets_to
+from .local import at_stations, axis_count, in_batches, offsets_to
 from .neighbors import search_for
 from .sites import Sites
 
@@ -78,8 +78,7 @@ class Loess(DistanceModel["FittedLoess"]):
 
 
 def _term_count(sites: Sites, degree: int) -> int:
-    axes = 2 if sites.space.radius else sites.dimensions
-    return math.comb(axes + degree, degree)
+    return math.comb(axis_count(sites) + degree, degree)
 
 
 class FittedLoess(Fitted):

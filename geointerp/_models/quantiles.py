@@ -15,16 +15,17 @@ def weighted_median(values: Floats, weights: Floats) -> Floats:
 
 
 def weighted_quantiles(values: Floats, weights: Floats, shares: tuple[float, ...]) -> Floats:
-    """Interpolated between values placed at the middle of their weights, as (shares, columns)."""
+    """The mean of the values under a window as wide as their mean weight, as (shares, columns).
+
+    Unlike interpolation between neighbours, this does not jump where two values change places.
+    """
     values, weights = _sorted_rows(values, weights)
-    rows, last = np.arange(len(values)), np.maximum(np.count_nonzero(weights, axis=1) - 1, 0)
-    places = np.cumsum(weights, axis=1) - (weights + weights[:, :1]) / 2
-    wanted = np.multiply.outer(shares, places[rows, last])
-    above = np.minimum((places <= wanted[..., None]).sum(axis=2), last)
-    below = np.maximum(above - 1, 0)
-    step = places[rows, above] - places[rows, below]
-    along = (wanted - places[rows, below]) / np.where(step > 0, step, 1)
-    return values[rows, below] + along * (values[rows, above] - values[rows, below])
+    running = np.cumsum(weights, axis=1)
+    width = running[:, -1:] / np.maximum(np.count_nonzero(weights, axis=1, keepdims=True), 1)
+    start = np.multiply.outer(shares, running[:, -1:] - width)
+    covered = np.diff(np.clip(running - start, 0, width), prepend=0)
+    with np.errstate(invalid="ignore"):
+        return np.vecdot(covered, np.nan_to_num(values)) / covered.sum(axis=2)
 
 
 def _sorted_rows(values: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -33,7 +33,9 @@ def plain_splines(model, offsets, values, tuples, spacing=None):
         height, proximity = z @ bases.mean(axis=1), np.abs(p).max(axis=1).prod() ** (1 / len(p))
         limit = model.outlier_ratio * np.abs(values - values.mean()).max()
         if proximity < (model.max_proximity or np.inf) and abs(height - values.mean()) < limit:
-            accepted.append((height, 1 / (bases**2).sum() if spacing else 1, proximity))
+            accepted.append(
+                (height, 1 / (bases**2).sum(axis=0).mean() if spacing else 1, proximity)
+            )
     heights, frequencies, proximities = np.reshape(accepted, (-1, 3)).T
     beyond = proximities - proximities.min(initial=np.inf)
     return heights, frequencies, frequencies * np.exp(-model.decay * beyond)
@@ -45,16 +47,26 @@ def plain(model, offsets, values, tuples=None):
     if model.rescale == "spacing":
         axes, reach = offsets.shape[1], np.linalg.norm(offsets[near], axis=1).max()
         spacing = reach * math.gamma(1 + 1 / axes) / min(model.neighbors, len(near)) ** (1 / axes)
-    tuples = combinations(near, model.order) if tuples is None else tuples
-    heights, frequencies, weights = plain_splines(model, offsets, values, tuples, spacing)
+    tuples = list(combinations(near, model.order)) if tuples is None else tuples
+    splines = plain_splines(model, offsets, values, tuples, spacing)
+    estimate, count = plain_estimate(model, *splines), len(splines[0])
+    if spacing and (share := splines[1].sum() / min(5, len(tuples) / 20)) < 1:
+        singles = plain_estimate(
+            model, *plain_splines(model, offsets, values, near[:, None], spacing)
+        )
+        return share * np.nan_to_num(estimate) + (1 - share) * singles, count + len(near)
+    return estimate, count
+
+
+def plain_estimate(model, heights, frequencies, weights):
     weights = weights if "weighted" in model.estimator else frequencies
     if not len(heights):
-        return np.nan, 0
+        return np.nan
     if "median" not in model.estimator:
-        return np.average(heights, weights=weights), len(heights)
+        return np.average(heights, weights=weights)
     if np.ptp(weights) == 0:
-        return np.median(heights), len(heights)
-    return np.quantile(heights, 0.5, weights=weights, method="inverted_cdf"), len(heights)
+        return np.median(heights)
+    return np.quantile(heights, 0.5, weights=weights, method="inverted_cdf")
 
 
 def drawn_tuples(fitted, point):
@@ -88,7 +100,7 @@ def test_equals_the_definition(seed, axes, **options):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize(("axes", "order"), [(2, 2), (2, 3), (1, 2), (3, 2)])
 def test_the_default_adapts_to_the_local_spacing(rng, estimator, axes, order):
-    points, targets = rng.random((40, axes)) ** 3, rng.random((6, axes))
+    points, targets = rng.random((40, axes)) ** 3, 2 * rng.random((12, axes)) ** 2
     values, model = cases.field(points, rng), Fuzzy(order, neighbors=7, estimator=estimator)
     expected = [plain(model, points - p, values)[0] for p in targets]
     assert_allclose(model.fit(points, values).predict(targets), expected, atol=1e-9)
@@ -178,6 +190,13 @@ def test_awkward_layouts_give_bounded_values_and_keep_constants(rng, layout, est
     assert (model.fit(points, np.full(len(points), 0.7)).predict(targets) == 0.7).all()
 
 
+@pytest.mark.parametrize("wobble", [1e-3, 3e-2])
+def test_a_wobbly_track_leaves_no_speckle_to_its_sides(rng, wobble):
+    points = np.r_[np.c_[np.arange(200.0), rng.normal(0, wobble, 200)], [[0, 900]]]
+    fitted = Fuzzy().fit(points, np.append(rng.random(200), 100))
+    assert np.abs(fitted.predict(rng.uniform([0, -30], [200, 30], (2000, 2))) - 0.5).max() < 1
+
+
 @pytest.mark.parametrize("neighbors", [16, None])
 def test_a_row_of_stations_falls_back_on_single_stations(rng, neighbors):
     points, values = cases.AWKWARD_LAYOUTS["row"], rng.random(20)
@@ -241,7 +260,7 @@ def test_weighted_quantiles_of_a_worked_case_and_of_nothing():
     weights[:, 0] = 3, 1, 0, 1
     assert_allclose(weighted_median(values, weights), [3, np.nan])
     assert_allclose(
-        weighted_quantiles(values, weights, (0, 2 / 3, 1)).T, [[1, 2.5, 3], [np.nan] * 3]
+        weighted_quantiles(values, weights, (0, 0.5, 1)).T, [[1.4, 2.8, 3], [np.nan] * 3]
     )
 
 

@@ -97,6 +97,11 @@ def test_a_wobbly_track_does_not_blow_up_to_its_sides(rng, degree, wobble):
     assert np.abs(fitted.predict(rng.uniform([20, -300], [180, 300], (500, 2)))).max() < 6
 
 
+def test_noise_is_not_extrapolated_far_from_a_cluster(rng):
+    fitted = Loess(neighbors=24).fit(rng.random((50, 2)), rng.normal(size=50))
+    assert np.abs(fitted.predict(cases.AWKWARD_LAYOUTS["lattice"] * 9 + 20)).max() < 2
+
+
 @pytest.mark.parametrize("layout", ["row", "twins"])
 def test_does_not_depend_on_how_the_axes_lie(rng, layout):
     points, targets = cases.AWKWARD_LAYOUTS[layout], rng.uniform(0, 20, (30, 2))
