@@ -1,0 +1,106 @@
+"""Ordinary kriging."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_number
+from .._errors import InputError
+from .._types import Floats, Ints
+from .base import Anisotropy, Automatic, DistanceModel, Estimate, Fitted, is_auto
+from .cells import Cells
+from .sites import Sites
+from .splines import Basis
+from .surfaces import check_size, fit_surface, patch_size
+from .variogram import Variogram, VariogramModel
+from .variogram_fitting import fit_variogram
+
+_MODELS = get_args(VariogramModel)
+
+
+@dataclass(frozen=True)
+class Kriging(DistanceModel["FittedKriging"]):
+    """Ordinary kriging: the best weighted mean for data with a given variogram.
+
+    Unless told otherwise it fits the variogram by restricted maximum likelihood, with anisotropy
+    where the data clearly show it. A variogram that is given is isotropic by default.
+
+    Parameters
+    ----------
+    variogram : "auto", str or Variogram
+        "auto" chooses a model and fits it; "spherical", "exponential", "gaussian" or "matern"
+        fits that one; a Variogram is used as it is.
+    neighbors : int, None or "auto"
+        How many stations go into each of the overlapping local solves. None is one solve for
+        all, which "auto" uses up to 3,000 stations.
+    """
+
+    variogram: Variogram | VariogramModel | Automatic = "auto"
+    neighbors: int | Automatic | None = "auto"
+    anisotropy: Anisotropy = field(default="auto", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
+        given = self.variogram
+        if not isinstance(given, Variogram | str) or (
+            isinstance(given, str) and given not in ("auto", *_MODELS)
+        ):
+            raise InputError(
+                f"variogram must be 'auto', one of {', '.join(map(repr, _MODELS))}, or a "
+                f"Variogram(model, nugget, sill, range); got {given!r}."
+            )
+
+    def _neighbor_count(self) -> int | None:
+        return patch_size(self.neighbors, math.inf)
+
+    def _fit_ground(self, ground: Sites, values: Floats) -> "FittedKriging":
+        """The variogram comes first, since its anisotropy decides the frame."""
+        check_size(self.neighbors, len(ground))
+        variogram, anisotropy = (
+            self.variogram,
+            None if is_auto(self.anisotropy) else self.anisotropy,
+        )
+        if isinstance(variogram, str):
+            models = _MODELS if is_auto(variogram) else (variogram,)
+            may_stretch = is_auto(self.anisotropy)
+            variogram, found = fit_variogram(self._framed(ground), values, models, may_stretch)
+            anisotropy = found or anisotropy
+        settled = replace(self, variogram=variogram, anisotropy=anisotropy)
+        return super(Kriging, settled)._fit_ground(ground, values)
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedKriging":
+        return FittedKriging(self, sites, values)
+
+
+class FittedKriging(Fitted):
+    """Ordinary kriging fitted to stations."""
+
+    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
+        super().__init__(model, sites, values)
+        length = sites.length("range", self.variogram.range)
+        basis = Basis(self.variogram._correlation(length, sites.rounding), degree=0)
+        self._surface = fit_surface(sites, values, basis, np.zeros(len(sites)), model.neighbors)
+
+    @property
+    def variogram(self) -> Variogram:
+        """As given or as fitted."""
+        return self.model.variogram
+
+    def predict_variance(self, points: ArrayLike) -> Floats:
+        """The kriging variance at points, nugget included; 0 at a station."""
+
+        def variance(cells: Cells) -> list[Floats]:
+            return [self._surface.variance(cells.seen_in(self._sites.frame))]
+
+        whole = self.variogram.nugget + self.variogram.sill
+        return whole * self._at_points(points, variance, 1)[0]
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        return Estimate(self._surface.estimate(cells), self._surface.size)
+
+    def _held_out(self, holdout: Ints) -> Floats:
+        return self._surface.held_out(holdout)

@@ -1,0 +1,89 @@
+"""The restricted likelihood of a correlation function, in time that does not grow with the data.
+
+The stations are put in a random order, and each is predicted from its nearest predecessors
+(Vecchia, 1988). The early ones are far apart and the late ones close, so all distances count.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._kernels.elimination import innovations
+from .._kernels.radial import Shape
+from .._types import Floats, Ints
+from .holdout import twin_distance
+from .sites import Sites, leaders
+
+_PREDECESSORS = 20
+_MOST_TERMS = 2048
+_LANES = 32
+_FAR = 1e100  # a squared distance that leaves no correlation
+
+
+class Score(NamedTuple):
+    deviance: float  # -2 log likelihood, at the best variance and up to a constant
+    variance: float
+
+
+class Likelihood:
+    def __init__(self, sites: Sites, values: Floats) -> None:
+        sets = sites.cached("predecessors", lambda: _with_predecessors(sites))
+        self.count = len(sets)
+        sets = np.pad(sets, ((0, -len(sets) % _LANES), (0, 0)), constant_values=-1)
+        sets = sets.reshape(-1, _LANES, sets.shape[1]).transpose(0, 2, 1)
+        present = sets >= 0
+        self._series = np.ascontiguousarray(np.stack([values[sets] * present, present], axis=1))
+        later, earlier = np.tril_indices(sets.shape[1], -1)
+        self._gaps = np.array(
+            [axis[sets[:, later]] - axis[sets[:, earlier]] for axis in sites.points.T]
+        )
+        squared = np.where(
+            present[:, later] & present[:, earlier], (self._gaps**2).sum(axis=0), _FAR
+        )
+        self._squared = np.ascontiguousarray(squared)
+
+    def score(self, shape: Shape, stretch: Floats | None = None) -> Score:
+        """`stretch` adds the square of each gap's projection on it to the squared distance."""
+        squared = self._squared
+        if stretch is not None:
+            squared = np.tensordot(stretch, self._gaps, 1)
+            squared *= squared
+            squared += self._squared
+        out = np.empty((3, len(squared), _LANES))
+        innovations(squared, self._series, shape, out)
+        values, ones, deviations = out.reshape(3, -1)[:, : self.count]
+        information = ones @ ones
+        residuals = values - ones * (ones @ values / information)
+        variance = max(residuals @ residuals / (self.count - 1), 1e-300)
+        spread = 2 * np.log(deviations).sum() + math.log(information)
+        return Score((self.count - 1) * math.log(variance) + spread, variance)
+
+
+def _with_predecessors(sites: Sites) -> Ints:
+    """Rows that end in a station and start with its predecessors, padded with -1."""
+    rng = np.random.default_rng(0)
+    # An instrument listed twice would pass for proof that there is no nugget.
+    first = leaders(sites.ground, twin_distance(sites) / _gain(sites)) == np.arange(len(sites))
+    order = rng.permutation(np.flatnonzero(first))
+    ranks = np.sort(rng.permutation(len(order))[:_MOST_TERMS])
+    points, width = sites.points[order], min(_PREDECESSORS, len(order) - 1)
+    sets = np.full((len(ranks), width + 1), -1)
+    sets[:, -1] = order[ranks]
+    start, stop = 0, 4 * _PREDECESSORS
+    while start < len(order):
+        rows = np.flatnonzero((start <= ranks) & (ranks < stop))
+        tree = cKDTree(points[:stop], balanced_tree=False)
+        nearest = tree.query(points[ranks[rows]], np.arange(1, min(4 * _PREDECESSORS, tree.n) + 1))[
+            1
+        ]
+        is_earlier = nearest < ranks[rows, None]
+        picked = np.argsort(~is_earlier, axis=1, kind="stable")[:, :width]
+        sets[rows, :-1] = np.take_along_axis(np.where(is_earlier, order[nearest], -1), picked, 1)
+        start, stop = stop, 2 * stop
+    return sets
+
+
+def _gain(sites):
+    return sites.extent / np.ptp(sites.ground, axis=0).max()

@@ -1,0 +1,87 @@
+"""A radial function, compiled or given in Python, and the two things done with one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._errors import InputError
+from .._kernels import radial as kernels
+from .._kernels.radial import Shape
+from .._types import Floats, Ints
+
+_PAIRS_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class Radial:
+    """The `shape`; where there is a `function` of scaled distance, it stands in for the kind."""
+
+    shape: Shape
+    function: Callable[[Floats], Floats] | None = None
+
+    @property
+    def support(self) -> float:
+        """The distance beyond which it is zero."""
+        is_compact = self.shape.kind in (kernels.WENDLAND, kernels.SPHERICAL)
+        return 1 / self.shape.epsilon if is_compact else np.inf
+
+    @property
+    def is_analytic(self) -> bool:
+        """Whether it is known to have no kink but at zero."""
+        return self.function is None and self.support == np.inf
+
+    def __call__(self, distances: Floats) -> Floats:
+        return self._of_squared(np.array(np.square(distances), dtype=np.float64, order="C"))
+
+    def between(self, centres: Floats, targets: Floats, border: int = 0) -> Floats:
+        """Its matrices from (patches, m, d) centres to such targets, with spare rows and columns."""
+        squared = np.zeros((len(centres), centres.shape[1] + border, targets.shape[1] + border))
+        lanes = np.ascontiguousarray(targets.transpose(0, 2, 1))
+        kernels.squared_distances(lanes, np.ascontiguousarray(centres), squared)
+        return self._of_squared(squared)
+
+    def add_sums(
+        self, targets: Floats, starts: Ints, centres: Floats, weights: Floats, sums: Floats
+    ) -> None:
+        """Add Σ weight · φ at (d, count) targets, of which each patch has a run."""
+        if self.function is None:
+            kernels.add_radial_terms(targets, starts, centres, weights, self.shape, sums)
+            return
+        step = max(_PAIRS_AT_ONCE // max(centres.shape[1], 1), 2)
+        for patch, (first, last) in enumerate(pairwise(starts)):
+            for start in range(first, last, step):
+                run = slice(start, min(start + step, last))
+                (terms,) = self.between(targets.T[None, run], centres[None, patch])
+                sums[run] += (terms * weights[patch]).sum(axis=1)
+
+    def _of_squared(self, squared: Floats) -> Floats:
+        """Overwrites its argument."""
+        flat = squared.reshape(-1)
+        if self.function is None:
+            kernels.shape_in_place(flat, self.shape)
+        else:
+            for start in range(0, len(flat), _PAIRS_AT_ONCE):
+                part = flat[start : start + _PAIRS_AT_ONCE]
+                part[:] = self._call_function(self.function, np.sqrt(part))
+        return squared
+
+    def _call_function(self, function: Callable[[Floats], Floats], distances: Floats) -> Floats:
+        shape = self.shape
+        try:
+            with np.errstate(all="ignore"):
+                values = np.array(function(shape.epsilon * distances), dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The kernel function failed on an array of distances: {error}. "
+                "Write it with NumPy's functions, such as `lambda r: np.exp(-r)`."
+            ) from error
+        if values.shape == distances.shape:
+            values[(distances == 0) & np.isnan(values)] = 0  # the limit of r² log r and its kin
+        if values.shape != distances.shape or not np.isfinite(values).all():
+            raise InputError(
+                "The kernel function must give one finite number for each distance in an array, "
+                "zero included."
+            )
+        return shape.height * values + shape.nugget * (distances <= shape.rounding)

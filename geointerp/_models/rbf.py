@@ -1,0 +1,282 @@
+"""Radial basis functions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_choice, check_number
+from .._errors import InputError, warn
+from .._kernels import radial as kinds
+from .._kernels.radial import Shape
+from .._types import Floats, Ints
+from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
+from .cells import Cells
+from .flags import check_flag
+from .polynomials import plain_coefficients
+from .radial import Radial
+from .rbf_tuning import Trials, choose_epsilon, choose_smoothing
+from .sites import Sites
+from .space import as_floats
+from .splines import Basis
+from .surfaces import (
+    MOST_AMPLIFICATION,
+    GlobalSurface,
+    check_size,
+    fit_surface,
+    patch_size,
+)
+from .twins import Peaks, join_twins, means
+
+KernelName = Literal[
+    "linear", "thin_plate_spline", "cubic", "quintic", "polyharmonic", "multiquadric",
+    "inverse_multiquadric", "inverse_quadratic", "gaussian", "wendland",
+]  # fmt: skip
+
+
+class _Kernel(NamedTuple):
+    kind: int
+    order: int = 0
+
+
+_KERNELS = {
+    "linear": _Kernel(kinds.POLYHARMONIC, 1),
+    "thin_plate_spline": _Kernel(kinds.POLYHARMONIC, 2),
+    "cubic": _Kernel(kinds.POLYHARMONIC, 3),
+    "quintic": _Kernel(kinds.POLYHARMONIC, 5),
+    "polyharmonic": _Kernel(kinds.POLYHARMONIC),
+    "multiquadric": _Kernel(kinds.MULTIQUADRIC),
+    "inverse_multiquadric": _Kernel(kinds.INVERSE_MULTIQUADRIC),
+    "inverse_quadratic": _Kernel(kinds.INVERSE_QUADRATIC),
+    "gaussian": _Kernel(kinds.GAUSSIAN),
+    "wendland": _Kernel(kinds.WENDLAND),
+}
+# See `join_twins`. One global solve keeps to the textbook spline for as long as it can.
+_STEEPEST_GLOBAL, _STEEPEST_LOCAL = 400, 4
+
+
+@dataclass(frozen=True)
+class RBF(DistanceModel["FittedRBF"]):
+    """Radial basis functions: a smooth surface through the stations, or near them.
+
+    The estimate is Σ wᵢ φ(epsilon · dᵢ) plus a polynomial. Names and signs are SciPy's.
+
+    Parameters
+    ----------
+    kernel : str or function
+        "linear", "thin_plate_spline", "cubic", "quintic", "polyharmonic", "multiquadric",
+        "inverse_multiquadric", "inverse_quadratic", "gaussian", "wendland", or your own φ of an
+        array of distances.
+    epsilon : float, "auto" or None
+        One over the kernel's width. If not given it is 1 for the first five kernels, which have
+        no width, and is chosen by held-out error for the rest.
+    degree : int, "auto" or None
+        Of the polynomial; -1 for none. By default the lowest that suits the kernel, or 0.
+    smoothing : float, array or "auto"
+        0 passes through the stations; more trades that for a calmer surface. One number, or one
+        for each station. Use "auto" for noisy readings.
+    normalized : bool
+        Divide the sum by Σ φ.
+    neighbors : int, None or "auto"
+        How many stations go into each of the overlapping local solves. None is one solve for
+        all, which "auto" uses up to 3,000 stations.
+    order : int or None
+        For "polyharmonic", the k in r^k (odd) or r^k log r (even).
+    """
+
+    kernel: KernelName | Callable[[Floats], Floats] = "thin_plate_spline"
+    epsilon: float | Automatic | None = None
+    degree: int | Automatic | None = None
+    smoothing: float | Automatic | ArrayLike = 0
+    normalized: bool = False
+    neighbors: int | Automatic | None = "auto"
+    order: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.kernel):
+            check_choice("kernel", self.kernel, _KERNELS)
+        check_number("epsilon", self.epsilon, above=0, also=(None, "auto"))
+        check_number("degree", self.degree, at_least=-1, whole=True, also=(None, "auto"))
+        check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
+        check_flag("normalized", self.normalized)
+        if self.kernel == "polyharmonic":
+            check_number('With "polyharmonic", order', self.order, at_least=1, whole=True)
+        elif self.order is not None:
+            raise InputError('order belongs to kernel="polyharmonic". Use that, or leave it out.')
+        if np.ndim(self.smoothing) == 0:
+            check_number("smoothing", self.smoothing, at_least=0, also=("auto",))
+        else:
+            object.__setattr__(self, "smoothing", as_floats("smoothing", self.smoothing))
+
+    @property
+    def _power(self) -> int:
+        """The order of a polyharmonic spline; 0 for any other kernel."""
+        return 0 if callable(self.kernel) else int(self.order or _KERNELS[self.kernel].order)
+
+    def _choices(self, ground: Sites) -> dict[str, Any]:
+        lowest = self._power // 2
+        return {"degree": [lowest, lowest + 1, lowest + 2], **super()._choices(ground)}
+
+    def _neighbor_count(self) -> int | None:
+        return patch_size(self.neighbors, math.inf)
+
+    def _basis(self, sites: Sites, epsilon: float) -> Basis:
+        power = self._power
+        degree = power // 2 if self.degree is None else int(self.degree)
+        if callable(self.kernel):
+            radial = Radial(Shape(kinds.POLYHARMONIC, epsilon=epsilon), self.kernel)
+        elif power and degree >= power // 2 and not self.normalized:
+            # Measuring in extents changes only the polynomial's share, and much less cancels.
+            extent = sites.extent or 1.0
+            radial = Radial(
+                Shape(kinds.POLYHARMONIC, power, 1 / extent, (epsilon * extent) ** power)
+            )
+        else:
+            radial = Radial(Shape(_KERNELS[self.kernel].kind, power, epsilon))
+        return Basis(radial, degree, bool(self.normalized))
+
+    def _smoothing_at(self, sites: Sites) -> Floats:
+        if not isinstance(self.smoothing, np.ndarray):
+            return np.full(len(sites), self.smoothing, dtype=np.float64)
+        if self.smoothing.shape != sites.rows.shape:
+            raise InputError(
+                f"smoothing must be one number, or one for each of the {len(sites.rows)} "
+                f"stations; got the shape {self.smoothing.shape}."
+            )
+        used = self.smoothing[sites.rows >= 0]
+        if not (np.isfinite(used) & (used >= 0)).all():
+            raise InputError("smoothing must be a number of at least 0 at every valid station.")
+        return sites.average(self.smoothing)
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedRBF":
+        check_size(self.neighbors, len(sites))
+        smoothing = None if is_auto(self.smoothing) else self._smoothing_at(sites)
+        joined, site_of = sites, np.arange(len(sites))
+        if smoothing is not None and not smoothing.any():
+            is_local = patch_size(self.neighbors, len(sites))
+            steepest = _STEEPEST_LOCAL if is_local else _STEEPEST_GLOBAL
+            joined, site_of = join_twins(sites, values, steepest)
+        model, surface = self._settled(joined, means(site_of, values))
+        fitted = FittedRBF(model, sites, values, surface, site_of)
+        if smoothing is not None and not smoothing.any():
+            fitted._check_exact_fit()
+        return fitted
+
+    def _settled(self, sites: Sites, values: Floats) -> tuple["RBF", Any]:
+        """The model with nothing left open, and its surface."""
+        smoothing = None if is_auto(self.smoothing) else self._smoothing_at(sites)
+        trials = Trials(sites, values, patch_size(self.neighbors, len(sites)))
+        is_open = not isinstance(self.epsilon, int | float | np.number) and self._has_width()
+        epsilon = 1.0 if self.epsilon is None or is_auto(self.epsilon) else float(self.epsilon)
+        if is_open:
+            epsilon = choose_epsilon(trials, lambda e: self._basis(sites, e), smoothing)
+        for _ in range(12):
+            basis = self._basis(sites, epsilon)
+            model = replace(self, epsilon=epsilon, degree=basis.degree)
+            if smoothing is None:
+                model = replace(model, smoothing=choose_smoothing(trials, basis)[0])
+            surface = fit_surface(sites, values, basis, model._smoothing_at(sites), self.neighbors)
+            # The trials' patches can bear a flatter kernel than one large solve can.
+            is_global = isinstance(surface, GlobalSurface)
+            if not (is_open and is_global and surface.amplification > MOST_AMPLIFICATION):
+                break
+            epsilon *= 1.25
+        return model, surface
+
+    def _has_width(self) -> bool:
+        if not callable(self.kernel):
+            return not self._power
+        near, middle, far = Radial(Shape(kinds.POLYHARMONIC), self.kernel)(
+            np.array([0.3, 0.6, 1.2])
+        )
+        return not math.isclose(near * far, middle**2)  # which holds for a pure power
+
+
+class FittedRBF(Fitted):
+    """Radial basis functions fitted to stations."""
+
+    def __init__(
+        self, model: RBF, sites: Sites, values: Floats, surface: Any, site_of: Ints
+    ) -> None:
+        super().__init__(model, sites, values)
+        self._surface, self._site_of = surface, site_of
+        self._peaks: Peaks | None = None
+        if len(twins := np.flatnonzero(np.bincount(site_of)[site_of] > 1)):
+            heights = values[twins] - surface.estimate(Cells.at(sites.points[twins]))
+            self._peaks = Peaks(sites, twins, heights)
+
+    @property
+    def weights(self) -> Floats | None:
+        """One for each row given, shared equally where rows were merged. None for a local fit."""
+        if not isinstance(self._surface, GlobalSurface):
+            return None
+        rows = self._surface.sites.rows
+        return np.append(self._site_weights() / np.bincount(rows[rows >= 0]), 0.0)[rows]
+
+    @property
+    def coefficients(self) -> Floats | None:
+        """Of 1, x, y, x², xy, …, in the coordinates after any rescaling. None for a local fit."""
+        surface = self._surface
+        if not isinstance(surface, GlobalSurface):
+            return None
+        points, basis = surface.sites.points, surface.basis
+        if self.model._power:
+            shape = basis.radial.shape._replace(epsilon=self.model.epsilon, height=1.0)
+            basis = replace(basis, radial=Radial(shape))
+        targets, starts = np.ascontiguousarray(points.T), np.array([0, len(points)])
+        sums = basis.radial_part(targets, starts, points[None], self._site_weights()[None])
+        return plain_coefficients(points, surface.estimate(Cells.at(points)) - sums, basis.degree)
+
+    def _site_weights(self) -> Floats:
+        surface = self._surface
+        return surface.splines.weights[0] + (surface.level if surface.basis.degree < 0 else 0.0)
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        estimates = self._surface.estimate(cells)
+        if self._peaks is not None:
+            estimates += self._peaks.at(cells.points)
+        return Estimate(estimates, self._surface.size)
+
+    def _held_out(self, holdout: Ints) -> Floats:
+        if self.model.normalized:  # hiding a station changes every equation
+            return self._held_out_by_refitting(holdout)
+        predicted = self._surface.held_out(np.append(self._site_of, -1)[holdout])
+        if (undetermined := np.isnan(predicted)).any():
+            predicted[undetermined] = self._held_out_by_refitting(holdout[undetermined])
+        return predicted
+
+    def _check_exact_fit(self) -> None:
+        low, high = self._values.min(), self._values.max()
+        if low == high:
+            return
+        remedy = 'If the readings are noisy, use smoothing="auto".'
+        steps = np.abs(means(self._site_of, self._values)[self._site_of] - self._values)
+        if conflicts := int((steps > 1e-3 * (high - low)).sum()):
+            warn(
+                f"{conflicts} of {len(steps)} stations disagree with another very close by. The "
+                f"surface follows their mean, and reaches each only in a narrow peak. {remedy}"
+            )
+        probed = self._surface.estimate(Cells.at(_between_stations(self._surface.sites)))
+        if max(low - probed.min(), probed.max() - high) > high - low:
+            warn(
+                f"The exact fit swings from {probed.min():.4g} to {probed.max():.4g}, though the "
+                f"readings run from {low:.4g} to {high:.4g}. {remedy}"
+            )
+
+
+def _between_stations(sites: Sites) -> Floats:
+    """Points among the stations, where leaving the data's range is not mere extrapolation."""
+
+    def compute() -> Floats:
+        rng = np.random.default_rng(0)
+        ends = sites.ground[rng.integers(len(sites), size=(2, 256))]
+        ground = ends[0] + rng.random((256, 1)) * (ends[1] - ends[0])
+        if sites.space.radius:
+            ground *= sites.space.radius / np.linalg.norm(ground, axis=1, keepdims=True)
+        return sites.frame.apply(ground)
+
+    return sites.cached("between", compute)

@@ -1,0 +1,194 @@
+"""Trend surfaces."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import chain, product
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.polynomial.polynomial import polyvander
+from scipy.linalg import orth
+
+from .._checks import check_choice, check_number
+from .._types import Floats, Ints
+from .base import Automatic, Estimate, Fitted, Model
+from .cells import Cells
+from .flags import check_flag
+from .polynomials import DEPENDENT, check_terms, exponents_up_to, plain_coefficients, principal_axes
+from .sites import Sites
+from .space import east_and_north
+
+TrendBasis = Literal["polynomial", "legendre", "fourier"]
+
+_TERMS_AT_ONCE = 2**20
+_MOST_DOWNDATED = 60  # terms; with more, refitting is quicker
+_GREEDY_STEPS = 10_000
+_GREEDY_GAIN = 1e-20  # of the values' own sum of squares, below which a step is not worth taking
+
+
+@dataclass(frozen=True)
+class Trend(Model["FittedTrend"]):
+    """A trend surface: one smooth formula for the whole map, fitted by least squares.
+
+    Parameters
+    ----------
+    degree : int or "auto"
+        The highest degree or frequency of a term, summed over the axes.
+    basis : "polynomial", "legendre" or "fourier"
+        The last two, after Granville (2023), first map each coordinate to [−1, 1] by its rank
+        among the stations. They are level beyond the outermost ones.
+    greedy : bool
+        Build the sum step by step, each time from the term that most reduces the residual.
+    """
+
+    degree: int | Automatic = 1
+    basis: TrendBasis = "polynomial"
+    greedy: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("degree", self.degree, at_least=0, whole=True, also=("auto",))
+        check_choice("basis", self.basis, get_args(TrendBasis))
+        check_flag("greedy", self.greedy)
+
+    def _choices(self, ground: Sites) -> dict[str, Any]:
+        d = 2 if ground.space.radius else ground.dimensions
+        most = min(len(ground) / 3, 100)
+        return {"degree": [1, 0, *(k for k in range(2, 9) if math.comb(k + d, d) <= most)]}
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedTrend":
+        return FittedTrend(self, sites, values)
+
+
+class FittedTrend(Fitted):
+    """A trend surface fitted to stations."""
+
+    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
+        super().__init__(model, sites, values)
+        self._terms = _Terms(sites, model.basis, model.degree)
+        self._level = (values.min() + values.max()) / 2
+        solve = _matching_pursuit if model.greedy else _least_squares
+        self._amounts = solve(self._terms(sites.points), values - self._level)
+
+    @property
+    def coefficients(self) -> Floats:
+        """The constant first, then by rising degree.
+
+        For a polynomial: of 1, x, y, x², xy, …, in the coordinates after any rescaling.
+        """
+        if self.model.basis == "polynomial":
+            points = self._sites.points
+            return plain_coefficients(points, self._at(points), self.model.degree)
+        return np.append(self._amounts[0] + self._level, self._amounts[1:])
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        return Estimate(self._at(cells.points), len(self._sites))
+
+    def _at(self, points: Floats) -> Floats:
+        parts = _in_parts(points, len(self._amounts))
+        return np.concatenate([self._terms(part) @ self._amounts for part in parts]) + self._level
+
+    def _held_out(self, holdout: Ints) -> Floats:
+        """Takes the hidden rows back out of the normal equations. The ranks stay as they are."""
+        if self.model.greedy or len(self._amounts) > _MOST_DOWNDATED:
+            return self._held_out_by_refitting(holdout)
+        points = self._sites.points
+        terms = np.pad(orth(self._terms(points), DEPENDENT), ((0, 1), (0, 0)))
+        fitted = self._at(points)
+        residuals = np.append(self._values - fitted, 0.0)
+
+        def shifts(trials: Ints) -> Floats:
+            hidden = terms[trials]
+            sizes, axes = np.linalg.eigh(np.eye(terms.shape[1]) - hidden.mT @ hidden)
+            turned = hidden @ axes
+            steps = np.einsum("th,thk->tk", residuals[trials], turned)
+            return (turned[:, 0] * steps / np.where(sizes > 1e-9, sizes, np.nan)).sum(axis=1)
+
+        parts = _in_parts(holdout, terms.shape[1] * (terms.shape[1] + holdout.shape[1]))
+        predicted = fitted[holdout[:, 0]] - np.concatenate([shifts(part) for part in parts])
+        if (undetermined := np.isnan(predicted)).any():
+            predicted[undetermined] = self._held_out_by_refitting(holdout[undetermined])
+        return predicted
+
+
+class _Terms:
+    """Products of one function of each axis, with the axes mapped to [-1, 1]."""
+
+    def __init__(self, sites: Sites, basis: TrendBasis, degree: int) -> None:
+        self._basis, self._degree = basis, degree
+        self._origin = sites.points.mean(axis=0)
+        offsets = sites.points - self._origin
+        if basis == "polynomial":
+            self._axes = principal_axes(sites, offsets[None], self._origin[None])[0]
+        elif sites.space.radius and sites.is_regional:
+            self._axes = np.column_stack(east_and_north(sites.ground.mean(axis=0)))
+        else:
+            self._axes = np.eye(sites.dimensions)
+        ranked = () if basis == "polynomial" else (offsets @ self._axes).T
+        self._ranks = [_ranks(axis, sites.rounding) for axis in ranked]
+
+        dimensions = self._axes.shape[1]
+        check_terms(degree, dimensions, len(sites) * (2**dimensions if basis == "fourier" else 1))
+        self._columns = exponents_up_to(degree, dimensions)
+        if basis == "fourier":  # frequency k has a cosine in column k, and a sine in column -k
+            signed = (
+                product(*((k, -k) if k else (0,) for k in row)) for row in self._columns.tolist()
+            )
+            self._columns = np.array(list(chain.from_iterable(signed)))
+
+    def __call__(self, points: Floats) -> Floats:
+        """As (points, terms)."""
+        terms = np.ones((len(self._columns), len(points)))
+        for axis, u in enumerate(self._axes.T @ (points - self._origin).T):
+            terms *= self._functions(axis, u)[self._columns[:, axis]]
+        return terms.T
+
+    def _functions(self, axis: int, u: Floats) -> Floats:
+        if self._basis == "polynomial":
+            return polyvander(u, self._degree).T
+        u = np.interp(u, *self._ranks[axis])
+        if self._basis == "legendre":
+            return legvander(u, self._degree).T
+        angles = np.pi * np.arange(self._degree + 1)[:, None] * u
+        return np.vstack([np.cos(angles), np.sin(angles[:0:-1])])
+
+
+def _ranks(coordinates: Floats, rounding: float) -> tuple[Floats, Floats]:
+    """The distinct coordinates, and their mid-ranks scaled to run from -1 to 1."""
+    rising = np.sort(coordinates)
+    starts = np.flatnonzero(np.diff(rising, prepend=-np.inf, append=np.inf) > rounding)
+    ranks = (starts[:-1] + starts[1:]) / 2
+    return rising[starts[:-1]], (2 * ranks - ranks[0] - ranks[-1]) / (np.ptp(ranks) or 1.0)
+
+
+def _in_parts(rows: Any, width: int) -> list[Any]:
+    return np.array_split(rows, 1 + len(rows) * width // _TERMS_AT_ONCE)
+
+
+def _least_squares(terms: Floats, values: Floats) -> Floats:
+    """Of the solutions that the stations cannot tell apart, the smallest; the constant is free."""
+    centres = terms[:, 1:].mean(axis=0)
+    left, sizes, right = np.linalg.svd(terms[:, 1:] - centres, full_matrices=False)
+    sizes[sizes <= DEPENDENT * math.sqrt(len(values))] = np.inf
+    amounts = (values - values.mean()) @ left / sizes @ right
+    return np.append(values.mean() - centres @ amounts, amounts)
+
+
+def _matching_pursuit(terms: Floats, values: Floats) -> Floats:
+    """A term may be taken again, since each step disturbs the earlier ones."""
+    sizes = np.einsum("ij,ij->j", terms, terms)
+    sizes[sizes <= DEPENDENT**2 * len(values)] = np.inf
+    overlaps = cache(lambda term: terms[:, term] @ terms)
+    amounts = np.append(values.mean(), np.zeros(len(sizes) - 1))
+    residuals = values - values.mean()
+    products, least_gain = residuals @ terms, _GREEDY_GAIN * (residuals @ residuals)
+    for _ in range(_GREEDY_STEPS):
+        best = np.argmax(gains := products**2 / sizes)
+        if gains[best] <= least_gain:
+            break
+        step = products[best] / sizes[best]
+        amounts[best] += step
+        products -= step * overlaps(best)
+    return amounts
