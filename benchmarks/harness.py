@@ -6,7 +6,10 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
+
+import geointerp
 
 SYSTEM_PYTHON = "/usr/bin/python3"  # where Debian's python3-gdal lives
 
@@ -77,3 +80,9 @@ def compare(case, ours, peer, theirs, note=""):
 
 def report(case, figure):
     print(f"  {case}: {figure}", flush=True)
+
+
+def run(main):
+    """Run a benchmark without our notes on gaps and repeats, which real data is full of."""
+    with warnings.catch_warnings(action="ignore", category=geointerp.GeointerpWarning):
+        main()

@@ -1,24 +1,88 @@
-"""Smooth summaries of the stations around each cell, from which its error is foretold."""
+"""Smooth descriptions of the stations around each cell, from which its error is foretold."""
+
+import math
 
 import numpy as np
 
 from .._types import Floats
-from .jit import kernel
+from .jit import kernel, subroutine
 from .neighbors import LANES, Tiles, load_lanes, measure, rank, ranking_space
+from .vector_math import log
+
+# The rows of a description. Distances are in spacings, and values in standard deviations.
+RAMPS = 4  # the log distance to the nearest station, in pieces that meet at the knots
+REACH = 4  # the log distance to the last neighbour
+HOLLOW = 5  # higher the more the neighbours lie at that rim
+SPREAD = 6  # the log standard deviation of their values
+ERROR = 7  # the log of their own held-out errors, over the network's mean
+HEIGHT = 8  # the estimate, squashed into (-1, 1)
+CONTRAST = 9  # their mean value, less the estimate
+ROWS = 10
+
+_KNOTS = (-np.inf, math.log(0.4), 0.0, math.log(2.5), np.inf)
+_SOFTENING = 0.1**2  # no station is known better than from this squared distance
+_PRIOR = 0.25  # the whole network's weight; the neighbours' sum to about 4
+
+
+@subroutine
+def _accumulate(
+    squared: Floats, inverse: Floats, count: int, value: float, error: float, sums: Floats
+) -> None:
+    """The weight (1 - d²/dₖ²)² falls to 0 at the k-th, so nothing jumps as neighbours change."""
+    for lane in range(count):
+        room = 1 - squared[lane] * inverse[lane]
+        weight = room * room if room > 0 else 0.0
+        sums[lane] += weight
+        sums[LANES + lane] += weight * value
+        sums[2 * LANES + lane] += weight * value * value
+        sums[3 * LANES + lane] += weight * error
+
+
+@subroutine
+def _describe(
+    nearest: Floats,
+    last: Floats,
+    sums: Floats,
+    estimates: Floats,
+    count: int,
+    spacing: float,
+    rows: Floats,
+) -> None:
+    per_area = 1 / spacing**2
+    for lane in range(count):
+        distance = log(nearest[lane] * per_area + _SOFTENING) / 2
+        for ramp in range(RAMPS):
+            rows[ramp * LANES + lane] = min(max(distance, _KNOTS[ramp]), _KNOTS[ramp + 1])
+        rows[REACH * LANES + lane] = log(last[lane] * per_area + _SOFTENING) / 2
+    for lane in range(count):
+        share = 1 / (sums[lane] + _PRIOR)
+        mean = sums[LANES + lane] * share
+        variance = sums[2 * LANES + lane] * share - mean * mean
+        rows[HOLLOW * LANES + lane] = log(share)
+        rows[SPREAD * LANES + lane] = log(abs(variance) + 0.01) / 2
+        rows[ERROR * LANES + lane] = log((sums[3 * LANES + lane] + _PRIOR) * share)
+        rows[HEIGHT * LANES + lane] = estimates[lane] / (1 + abs(estimates[lane]))
+        rows[CONTRAST * LANES + lane] = mean - estimates[lane]
+
+
+@subroutine
+def _combine(factors: Floats, rows: Floats, count: int, out: Floats) -> None:
+    for lane in range(count):
+        total = 0.0
+        for row in range(ROWS):
+            total += factors[row] * rows[row * LANES + lane]
+        out[lane] = total
 
 
 @kernel
-def summarise(
-    points: Floats, stations: Floats, columns: Floats, tiles: Tiles, k: int, out: Floats
-) -> None:
-    """Rows of `out`: the squared distances to the nearest and the k-th station, then Σ w · column.
-
-    The weight (1 - d²/dₖ²)² falls to 0 at the k-th, so nothing jumps as neighbours change.
-    """
+def describe_cells(
+    points: Floats, estimates: Floats, stations: Floats, values: Floats, errors: Floats,
+    tiles: Tiles, k: int, spacing: float, mix: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """Write `mix`, a matrix with ROWS columns, times each cell's description."""
     lanes, space = np.empty((points.shape[1], LANES)), ranking_space(k, stations)
-    nearest, last = np.empty(LANES), np.empty(LANES)
-    weights, inverse = np.empty(LANES), np.empty(LANES)
-    sums = np.empty((columns.shape[1], LANES))
+    nearest, last, inverse = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    work, sums, rows = np.empty(LANES), np.empty(4 * LANES), np.empty(ROWS * LANES)
     for tile in range(len(tiles.first)):
         cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
@@ -27,19 +91,15 @@ def summarise(
         rank(lanes, count, stations, candidates, k, space, nearest, last)
         for lane in range(count):
             inverse[lane] = 1 / last[lane]
-        for column in range(len(sums)):
-            for lane in range(count):
-                sums[column, lane] = 0.0
+        for i in range(len(sums)):
+            sums[i] = 0.0
         for station in candidates:
-            measure(lanes, count, stations, station, weights)
-            for lane in range(count):
-                room = 1 - weights[lane] * inverse[lane]
-                weights[lane] = room * room if room > 0 else 0.0
-            for column in range(len(sums)):
-                value = columns[station, column]
-                for lane in range(count):
-                    sums[column, lane] += weights[lane] * value
+            measure(lanes, count, stations, station, work)
+            _accumulate(work, inverse, count, values[station], errors[station], sums)
         for lane in range(count):
-            out[0, cells[lane]], out[1, cells[lane]] = nearest[lane], last[lane]
-            for column in range(len(sums)):
-                out[2 + column, cells[lane]] = sums[column, lane]
+            work[lane] = estimates[cells[lane]]
+        _describe(nearest, last, sums, work, count, spacing, rows)
+        for output in range(len(mix)):
+            _combine(mix[output], rows, count, work)
+            for lane in range(count):
+                out[output, cells[lane]] = work[lane]

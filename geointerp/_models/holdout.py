@@ -64,9 +64,3 @@ def in_voids(sites: Sites, index: Ints, size: int) -> Ints:
     for column in alone.T:
         void[void == column[:, None]] = -1
     return np.hstack([alone, void])
-
-
-def stack(holdouts: list[Ints]) -> Ints:
-    width = max(holdout.shape[1] for holdout in holdouts)
-    pads = [((0, 0), (0, width - holdout.shape[1])) for holdout in holdouts]
-    return np.vstack([np.pad(h, pad, constant_values=-1) for h, pad in zip(holdouts, pads)])

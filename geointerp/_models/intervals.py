@@ -1,6 +1,6 @@
 """Prediction intervals for any model, calibrated on held-out residuals.
 
-As in split conformal prediction, residuals are divided by a local scale, and their quantiles are
+As in conformal prediction, residuals are divided by a local scale, and their quantiles are
 multiplied by the scale at the cell. Stations are held out both alone and in voids of several
 sizes, so that there are residuals at the distances which cells really have.
 """
@@ -13,18 +13,18 @@ import numpy as np
 
 from .._checks import check_number
 from .._errors import warn
-from .._kernels.surroundings import summarise
+from .._kernels.surroundings import ROWS, describe_cells
 from .._types import Floats, Ints
 from . import holdout
 from .cells import Cells
-from .error_scale import ErrorScale, Surroundings, V, fit_error_scale
+from .error_scale import ErrorScale, fit_error_scale
 from .neighbors import candidates, search_for
 from .sites import Sites
 
-_NEIGHBORS = 24 if "k" in V else 16
+_NEIGHBORS = 12
 _LONE_TRIALS = 2000
-_VOID_TRIALS = {3: 500, 9: 300, 27: 200, 81: 100}  # by the number of stations hidden
-_PRIOR_WEIGHT = 0.5  # of the whole network, beside the neighbours' weights, which sum to about 5
+_VOID_TRIALS = {3: 400, 9: 300, 27: 150, 81: 50}  # by the number of stations hidden
+_VOID_WEIGHT = 0.25  # beside a lone trial, for the tails near stations
 
 
 def check_level(level: float) -> None:
@@ -36,37 +36,68 @@ class _Survey:
     """Describes cells by the stations around them."""
 
     ground: Sites
-    columns: Floats  # for each station: 1, its value, that squared, and the size of its error
-    softening: float
+    values: Floats  # standardised
+    errors: Floats  # the size of each station's held-out error, over their mean
+    spacing: float
 
-    def around(self, cells: Cells) -> Surroundings:
+    def describe(self, cells: Cells, estimate: Floats, mix: Floats) -> Floats:
         search = search_for(self.ground, _NEIGHBORS)
-        tiles = candidates(self.ground, cells, search)
-        out = np.empty((2 + self.columns.shape[1], len(cells)))
-        summarise(cells.points, self.ground.points, self.columns, tiles, search.k, out)
-        nearest, reach, weight, total, squares, errors = out
-        weight += _PRIOR_WEIGHT
-        mean = total / weight
-        variance = np.maximum(squares / weight - mean**2, 0) + 0.01
-        soft = self.softening**2
-        return Surroundings(
-            np.log(nearest + soft) / 2,
-            np.log(reach + soft) / 2,
-            -np.log(weight),
-            mean,
-            np.log(variance) / 2,
-            np.log((errors + _PRIOR_WEIGHT) / weight),
+        out = np.empty((len(mix), len(cells)))
+        describe_cells(
+            cells.points, estimate, self.ground.points, self.values, self.errors,
+            candidates(self.ground, cells, search), search.k, self.spacing, mix, out,
+        )  # fmt: skip
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class _Tails:
+    """Scaled residuals in rising order, weighted to stand for cells at one distance."""
+
+    scores: Floats
+    ranks: Floats  # the share of the weight below each
+    evidence: float  # about how many independent residuals they amount to
+    distance: float
+
+    @classmethod
+    def of(cls, scores: Floats, weights: Floats, stations: Ints, distance: float) -> "_Tails":
+        order = np.argsort(scores)
+        ranks = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+        by_station = np.bincount(stations, weights)
+        return cls(scores[order], ranks, weights.sum() ** 2 / (by_station @ by_station), distance)
+
+    def quantiles(self, level: float) -> Floats:
+        # A new residual falls outside a sample's quantiles a little more often than the sample.
+        tail = (1 - level) / 2 - level / (2 * self.evidence)
+        return np.interp([tail, 1 - tail], self.ranks, self.scores)
+
+
+@dataclass(frozen=True, eq=False)
+class _Band:
+    centre: float
+    unit: float
+    survey: _Survey
+    model: ErrorScale
+    near: _Tails
+    far: _Tails
+
+    def bounds(self, cells: Cells, estimate: Floats, level: float) -> tuple[Floats, Floats]:
+        standard = (estimate - self.centre) / self.unit
+        log_scale, shift, distance = self.survey.describe(cells, standard, self.model.mix)
+        scale = self.model.scale(log_scale, standard)
+        span = max(self.far.distance - self.near.distance, 0.5)
+        farness = ((distance - self.near.distance) / span).clip(0, 1)
+        near, far = self.near.quantiles(level), self.far.quantiles(level)
+        below, above = (
+            shift + scale * (a + (b - a) * farness) for a, b in zip(near, far, strict=True)
         )
+        return estimate + self.unit * below.clip(max=0), estimate + self.unit * above.clip(min=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     stations: int  # that gave a residual
-    centre: float = 0.0
-    unit: float = 1.0
-    survey: _Survey | None = None  # None where every residual is 0
-    model: ErrorScale | None = None
-    scores: Floats | None = None
+    band: _Band | None = None  # None where every residual is 0
 
     def check(self, level: float) -> None:
         if self.stations < (needed := _fewest_stations(level)):
@@ -79,40 +110,13 @@ class Calibration:
     def bounds(self, cells: Cells, estimate: Floats, level: float) -> tuple[Floats, Floats]:
         if self.stations < _fewest_stations(level):
             return np.full(len(cells), np.nan), np.full(len(cells), np.nan)
-        if self.survey is None or self.model is None:
+        if self.band is None:
             return estimate.copy(), estimate.copy()
-        around, standard = self.survey.around(cells), (estimate - self.centre) / self.unit
-        scale = self.model.scale(around, standard) * self.unit
-        middle = estimate + self.model.shift(around, standard) * self.unit
-        low, high = self._quantiles(level, self.model.remoteness(around))
-        return np.minimum(middle + low * scale, estimate), np.maximum(
-            middle + high * scale, estimate
-        )
-
-    def _quantiles(self, level, at):
-        sc, g, who = self.scores
-        u = np.argsort(np.argsort(g)) / len(g)
-        out = []
-        W = 1e9 if "0" in V else 0.5 if "5" in V else 0.3
-        K = np.array([0.1, 0.37, 0.63, 0.9])
-        for k in K:
-            w = np.maximum(1 - abs(u - k) / W, 0)
-            per = np.bincount(who, w)
-            n = per.sum() ** 2 / (per @ per) * (1 if "1" in V else 2)
-            tail = (1 - level) / 2
-            tail = tail - (1 - 2 * tail) / (2 * n) * (2 if "c" in V else 1)
-            c = (np.cumsum(w) - w / 2) / w.sum()
-            m = w > 0
-            out.append(np.interp([tail, 1 - tail], c[m], sc[m]))
-        out = np.array(out)
-        x = np.quantile(g, K)
-        return np.interp(at, x, out[:, 0]), np.interp(at, x, out[:, 1])
-
-
-import os
+        return self.band.bounds(cells, estimate, level)
 
 
 def _fewest_stations(level: float) -> int:
+    """With n residuals, a new one is the largest with the chance 1 / (n + 1)."""
     return max(3, math.ceil(level / (1 - level) - 1e-9))
 
 
@@ -125,57 +129,43 @@ def calibrate(ground: Sites, values: Floats, held_out: Callable[[Ints], Floats])
 
     alone = holdout.leave_one_out(ground, np.arange(count))
     own = (held_out(alone) - centre) / unit
-    lone = ground.sample(_LONE_TRIALS)
-    voids = [
-        holdout.in_voids(ground, ground.sample(trials), size)
-        for size, trials in _VOID_TRIALS.items()
-        if size <= count / 3
-    ]
-    trials = holdout.stack([alone[lone], *voids])
-    predicted = np.concatenate([own[lone], *((held_out(void) - centre) / unit for void in voids)])
-    answered = np.isfinite(predicted)
-    trials, predicted = trials[answered], predicted[answered]
-    errors = standard[trials[:, 0]] - predicted
-    stations = int(answered[: len(lone)].sum())
-    if stations < 3 or not errors.any():
-        return Calibration(stations)
-
+    answered = np.flatnonzero(np.isfinite(own))
     sizes = np.abs(standard - own)
-    sizes = np.nan_to_num(sizes / np.nanmean(sizes), nan=1.0)
-    cells = Cells.at(ground.ground[trials[:, 0]], trials)
-    columns = np.column_stack([np.ones(count), standard, standard**2, sizes])
-    survey = _Survey(ground, columns, 0.1 * ground.spacing)
-    around = survey.around(cells)
-    if "x" in V:
-        from .neighbors import neighborhoods
-
-        nb = neighborhoods(ground, cells, search_for(ground, _NEIGHBORS))
-        S = nb.stations[:, : min(_NEIGHBORS, nb.counts.min())]
-        d2 = ((ground.ground[S] - cells.ground[:, None]) ** 2).sum(-1)
-        w = (1 - d2 / d2.max(1, keepdims=True)) ** 2
-        L = answered[: len(lone)].sum()
-        m = int(os.environ.get("M", 4))
-        E = sizes[S]
-        near = np.argsort(d2, 1)[:L, :m]
-        for c in near.T:
-            j = S[np.arange(L), c]
-            h = np.hstack([alone[j], trials[:L, : alone.shape[1]]])
-            for a in range(1, h.shape[1]):
-                h[(h[:, :a] == h[:, a : a + 1]).any(1), a] = -1
-            E[np.arange(L), c] = np.nan_to_num(
-                abs(standard[j] - (held_out(h) - centre) / unit) / np.nanmean(abs(standard - own)),
-                nan=1,
-            )
-        around = around._replace(
-            error=np.log(((w * E).sum(1) + _PRIOR_WEIGHT) / (w.sum(1) + _PRIOR_WEIGHT))
-        )
-    model = fit_error_scale(around, predicted, errors, stations)
-    scores = (errors - model.shift(around, predicted)) / model.scale(around, predicted)
-    return Calibration(
-        stations,
-        centre,
-        unit,
-        survey,
-        model,
-        (scores[o := np.argsort(scores)], model.remoteness(around)[o], trials[o, 0]),
+    if len(answered) < 3 or not sizes[answered].any():
+        return Calibration(len(answered))
+    survey = _Survey(
+        ground, standard, np.nan_to_num(sizes / np.nanmean(sizes), nan=1), ground.spacing
     )
+
+    lone = np.random.default_rng(0).permutation(answered)[:_LONE_TRIALS]
+    trials = [(alone[lone], own[lone])]
+    for size, most in _VOID_TRIALS.items():
+        if size <= count / 3:
+            voids = holdout.in_voids(ground, lone[:most], size)
+            predicted = (held_out(voids) - centre) / unit
+            trials.append((voids[np.isfinite(predicted)], predicted[np.isfinite(predicted)]))
+    return Calibration(len(answered), _Band(centre, unit, survey, *_learn(survey, trials)))
+
+
+def _learn(survey: _Survey, trials: list[tuple[Ints, Floats]]) -> tuple[ErrorScale, _Tails, _Tails]:
+    """From holdouts with their predictions, the lone ones first."""
+    described = np.hstack(
+        [
+            survey.describe(
+                Cells.at(survey.ground.ground[hidden[:, 0]], hidden), guess, np.eye(ROWS)
+            )
+            for hidden, guess in trials
+        ]
+    )
+    stations = np.concatenate([hidden[:, 0] for hidden, _ in trials])
+    predicted = np.concatenate([guess for _, guess in trials])
+    errors, lone = survey.values[stations] - predicted, len(trials[0][0])
+    model = fit_error_scale(described, errors, lone)
+    log_scale, shift, distance = model.mix @ described
+    scores = (errors - shift) / model.scale(log_scale, predicted)
+
+    # The tails change shape with distance, so they are taken twice and blended.
+    farness = (np.searchsorted(np.sort(distance), distance) + 0.5) / len(distance)
+    near_weights = np.where(np.arange(len(errors)) < lone, 1.0, _VOID_WEIGHT * (1 - farness))
+    near = _Tails.of(scores, near_weights, stations, np.quantile(distance[:lone], 0.75))
+    return model, near, _Tails.of(scores, farness, stations, np.quantile(distance, 0.85))

@@ -1,0 +1,165 @@
+"""A blend of the other methods, weighted by how each predicts held-out stations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._errors import quietly
+from .._types import Floats, Ints
+from .base import DistanceModel, Estimate, Fitted
+from .cells import Cells
+from .fuzzy import Fuzzy
+from .holdout import for_scoring
+from .idw import IDW
+from .kriging import Kriging
+from .loess import Loess
+from .rbf import RBF
+from .sites import Sites
+
+# Weights are drawn towards these. Kriging leads, as its likelihood learns most from few stations.
+_EXPECTED = {"kriging": 0.55, "rbf": 0.15, "idw": 0.15, "fuzzy": 0.15, "loess": 0.0}
+_BELIEF = 10.0  # as if each weight were known to within about 0.3
+_LEAST_WEIGHT = 0.05
+_FOLDS = 5
+_FEWEST_STATIONS = 8
+_MOST_SCORED = 2000
+_PATCHES = 16
+
+
+@dataclass(frozen=True)
+class Auto(DistanceModel["FittedAuto"]):
+    """Let cross-validation choose: a blend of kriging, splines, IDW, fuzzy regression and LOESS.
+
+    Each is tuned, then tried on held-out stations, and weighted so that the blend does best on
+    those. Past 2,000 stations, the trials use patches of the network. The result records the
+    weights as ``chosen``, and every method's held-out RMSE as ``scores``.
+    """
+
+    def _neighbor_count(self) -> int | None:
+        return Kriging()._neighbor_count()
+
+    def _candidates(self) -> dict[str, DistanceModel[Any]]:
+        options: dict[str, Any] = {"rescale": self.rescale} if self.rescale else {}
+        if self.anisotropy is not None:
+            options["anisotropy"] = self.anisotropy
+        return {
+            "kriging": Kriging(**options),
+            "rbf": RBF(smoothing="auto", **options),
+            "idw": IDW(power="auto", neighbors="auto", smoothing="auto", **options),
+            "fuzzy": Fuzzy(**options),
+            "loess": Loess(**options),
+        }
+
+    def _fit_ground(self, ground: Sites, values: Floats) -> "FittedAuto":
+        fitted = self._fit(ground, values)  # each member settles its own frame
+        fitted._ground = ground
+        return fitted
+
+    def _fit(self, sites: Sites, values: Floats) -> "FittedAuto":
+        candidates = self._candidates()
+        if len(sites) < _FEWEST_STATIONS or np.ptp(values) == 0:
+            plain = IDW(rescale=self.rescale, anisotropy=self.anisotropy)._fit_ground(sites, values)
+            return FittedAuto(self, sites, values, {"idw": plain}, np.ones((1 + _FOLDS, 1)), {})
+
+        sample, readings = _patches(sites, values)
+        with quietly():
+            fits = {name: model._fit_ground(sample, readings) for name, model in candidates.items()}
+        holdout = for_scoring(sample)
+        stations = holdout[:, 0]
+        errors = np.column_stack([fit._held_out(holdout) for fit in fits.values()])
+        errors = np.nan_to_num(errors, nan=readings.mean()) - readings[stations, None]
+        scores = dict(zip(fits, np.sqrt((errors**2).mean(axis=0)).tolist(), strict=True))
+
+        weights = np.tile(_weigh(errors), (1 + _FOLDS, 1))
+        if sample is sites:
+            weights[1:] = [_weigh(errors[_fold(stations) != fold]) for fold in range(_FOLDS)]
+        used = weights.any(axis=0)
+        members = {
+            name: fits[name] if sample is sites else candidates[name]._fit_ground(sites, values)
+            for name, is_used in zip(fits, used, strict=True)
+            if is_used
+        }
+        return FittedAuto(self, sites, values, members, weights[:, used], scores)
+
+
+def _patches(sites: Sites, values: Floats) -> tuple[Sites, Floats]:
+    """A sample that keeps the network's density, as a random one would not."""
+    if len(sites) <= _MOST_SCORED:
+        return sites, values
+    keep = np.zeros(len(sites), dtype=bool)
+    keep[sites.tree.query(sites.points[sites.sample(_PATCHES)], _MOST_SCORED // _PATCHES)[1]] = True
+    return sites.subset(keep), values[keep]
+
+
+def _fold(stations: Ints) -> Ints:
+    return stations % _FOLDS
+
+
+def _weigh(errors: Floats) -> Floats:
+    """Stacking (Breiman, 1996): least squares with weights that are not negative and sum to 1."""
+    count = errors.shape[1]
+    best = max((errors**2).mean(axis=0).min(), 1e-24 * (errors**2).mean(), 1e-300)
+    data = errors / np.sqrt(2 * best)  # each station is tried twice
+    prior = np.sqrt(_BELIEF) * (np.eye(count) - np.array(list(_EXPECTED.values()))[:, None])
+    # With the weights' sum fixed, both terms are a norm of (matrix @ weights). The smallest such
+    # norm has the same direction as the solution that also asks for a sum of 1.
+    system = np.vstack([data, prior, np.full(count, np.sqrt(len(errors)))])
+    weights = nnls(system, np.append(np.zeros(len(system) - 1), 1.0))[0]
+    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
+    return weights / weights.sum()
+
+
+class FittedAuto(Fitted):
+    """A blend of fitted models.
+
+    Attributes
+    ----------
+    weights : dict
+        The share of each method that was chosen.
+    members : dict
+        Those methods' fitted models.
+    scores : dict
+        The held-out RMSE of every method that was tried.
+    """
+
+    def __init__(
+        self,
+        model: Auto,
+        sites: Sites,
+        values: Floats,
+        fits: Mapping[str, Fitted],
+        weights: Floats,
+        scores: dict[str, float],
+    ) -> None:
+        super().__init__(model, sites, values)
+        self._fits, self._weights_by_fold = list(fits.values()), weights[1:]
+        self.weights = {name: w for name, w in zip(fits, weights[0].tolist(), strict=True) if w}
+        self.members = {name: fits[name] for name in self.weights}
+        self.scores = scores
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        shares = sorted(self.weights.items(), key=lambda item: -item[1])
+        return {
+            **super().settings,
+            "chosen": " + ".join(f"{weight:.2f} {name}" for name, weight in shares),
+            "scores": ", ".join(f"{name} {rmse:.4g}" for name, rmse in self.scores.items()),
+            "members": "; ".join(repr(self.members[name].model) for name, _ in shares),
+        }
+
+    def _estimate(self, cells: Cells) -> Estimate:
+        values, counts = np.zeros(len(cells)), np.zeros(len(cells))
+        for name, member in self.members.items():
+            estimate = member._evaluate(cells)
+            values += self.weights[name] * estimate.values
+            if name == max(self.weights, key=self.weights.__getitem__):
+                counts += estimate.counts
+        return Estimate(values, counts)
+
+    def _held_out(self, holdout: Ints) -> Floats:
+        """Each station is blended by weights learnt without it, so that choosing flatters none."""
+        predicted = np.column_stack([fit._held_out(holdout) for fit in self._fits])
+        return (predicted * self._weights_by_fold[_fold(holdout[:, 0])]).sum(axis=1)
