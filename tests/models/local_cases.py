@@ -1,5 +1,7 @@
 """Layouts and plain geometry for the tests of the models that work cell by cell."""
 
+import pickle
+
 import numpy as np
 from pyproj import Geod
 
@@ -54,10 +56,15 @@ def around(center, metres, count, rng):
     return np.c_[_SPHERE.fwd(*np.tile(center, (count, 1)).T, bearings, distances)[:2]]
 
 
-def on_grid(fitted, x, y):
-    """Estimates on one block of a grid, and the same cells as points."""
-    cells = Cells.on(Lattice(x, y, PLANE))
-    return fitted._evaluate(cells).values, cells.ground
+def as_grid_and_as_points(model, scattered, step):
+    """Some cells of one block, and the same as points from a pickled fit to shuffled rows."""
+    rng, axis = np.random.default_rng(0), np.arange(-2.0, 23, step)
+    points = np.r_[rng.uniform(0, 20, (scattered, 2)), AWKWARD_LAYOUTS["lattice"]]
+    values, shuffle = rng.normal(size=len(points)), rng.permutation(len(points))
+    cells, some = Cells.on(Lattice(axis, axis, PLANE)), slice(None, None, -(len(axis) // 3))
+    shuffled = pickle.loads(pickle.dumps(model.fit(points[shuffle], values[shuffle])))
+    grid = model.fit(points, values)._evaluate(cells).values
+    return grid[some], shuffled.predict(cells.ground[some])
 
 
 def counts(fitted, points):

@@ -1,5 +1,4 @@
 import math
-import pickle
 from collections import Counter
 from itertools import combinations
 
@@ -131,14 +130,10 @@ def test_local_draws_are_even_and_change_little_between_neighborhoods():
 
 
 @pytest.mark.parametrize("options", [{}, {"splines": 40}, {"splines": 40, "neighbors": None}])
-def test_depends_on_the_seed_but_not_on_blocks_or_row_order(rng, options):
-    points = np.r_[rng.uniform(0, 20, (30, 2)), cases.AWKWARD_LAYOUTS["lattice"]]
-    values, shuffle = rng.normal(size=66), rng.permutation(66)
-    model, axis = Fuzzy(**options), np.arange(-2.0, 23)
-    grid, cells = cases.on_grid(model.fit(points, values), axis, axis)
-    shuffled = pickle.loads(pickle.dumps(model.fit(points[shuffle], values[shuffle])))
-    assert_allclose(shuffled.predict(cells[::-3]), grid[::-3], atol=1e-10)
-    reseeded = Fuzzy(**options, seed=1).fit(points, values).predict(cells)
+def test_depends_on_the_seed_but_not_on_blocks_or_row_order(options):
+    grid, as_points = cases.as_grid_and_as_points(Fuzzy(**options), 30, 1)
+    assert_allclose(grid, as_points, atol=1e-10)
+    reseeded, _ = cases.as_grid_and_as_points(Fuzzy(**options, seed=1), 30, 1)
     assert np.allclose(reseeded, grid) == (not options)
 
 

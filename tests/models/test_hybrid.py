@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,13 +77,10 @@ def test_is_exact_and_stable_for_a_thousand_stations(rng, neighbors):
 
 
 @pytest.mark.parametrize("neighbors", [4, 32, 80])
-def test_does_not_depend_on_blocks_or_row_order(rng, neighbors):
-    points = np.r_[rng.uniform(0, 20, (200, 2)), cases.AWKWARD_LAYOUTS["lattice"]]
-    values, shuffle = rng.normal(size=236), rng.permutation(236)
-    model, axis = Hybrid(neighbors=neighbors), np.arange(-2, 23, 0.125)
-    grid, cells = cases.on_grid(model.fit(points, values), axis, axis)
-    shuffled = pickle.loads(pickle.dumps(model.fit(points[shuffle], values[shuffle])))
-    assert_allclose(shuffled.predict(cells[::-97]), grid[::-97], atol=1e-10)
+def test_does_not_depend_on_blocks_or_row_order(neighbors):
+    assert_allclose(
+        *cases.as_grid_and_as_points(Hybrid(neighbors=neighbors), 200, 0.125), atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("center", [(180, -20), (0, 90)])

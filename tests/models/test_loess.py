@@ -1,4 +1,3 @@
-import pickle
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -128,13 +127,10 @@ def test_stations_all_at_one_distance_count_equally():
 
 
 @pytest.mark.parametrize("neighbors", [6, 70, 300])
-def test_does_not_depend_on_blocks_or_row_order(rng, neighbors):
-    points = np.r_[rng.uniform(0, 20, (1200, 2)), cases.AWKWARD_LAYOUTS["lattice"]]
-    values, shuffle = rng.normal(size=1236), rng.permutation(1236)
-    model, axis = Loess(neighbors=neighbors), np.arange(-2, 23, 0.25)
-    grid, cells = cases.on_grid(model.fit(points, values), axis, axis)
-    shuffled = pickle.loads(pickle.dumps(model.fit(points[shuffle], values[shuffle])))
-    assert_allclose(shuffled.predict(cells[::-37]), grid[::-37], atol=1e-10)
+def test_does_not_depend_on_blocks_or_row_order(neighbors):
+    assert_allclose(
+        *cases.as_grid_and_as_points(Loess(neighbors=neighbors), 1200, 0.25), atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"degree": 2, "neighbors": 12, "robust": True}])
