@@ -6,45 +6,35 @@ Box b holds the points members[starts[b]:starts[b + 1]].
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel
+from .jit import kernel
 
 
 @kernel
 def split_members(
-    coordinates: Floats, members: Ints, first: Ints, last: Ints, centres: Floats, reach: float,
-    halves: Ints, starts: Ints,
+    coordinates: Floats, members: Ints, starts: Ints, parents: Ints, low: Floats, high: Floats,
+    kept: Ints, kept_starts: Ints,
 ) -> None:  # fmt: skip
-    """Deal members[first[b]:last[b]] to each of two halves whose centre is within reach."""
-    filled = starts[0] = 0
-    for box in range(len(first)):
-        inside = members[first[box] : last[box]]
-        for half in range(2):
-            centre = centres[box, half]
-            for member in inside:
-                halves[filled] = member
-                filled += abs(coordinates[member] - centre) < reach
-            starts[2 * box + half + 1] = filled
-
-
-@inlined
-def _ramp(t: float) -> float:
-    """From 0 at t = -1 to 1 at t = 1, with two continuous derivatives."""
-    u = min(max(0.5 + 0.5 * t, 0.0), 1.0)
-    return u * u * u * (10 + u * (6 * u - 15))
+    """Give each new box those of its parent's members that lie between its limits."""
+    filled = kept_starts[0] = 0
+    for box in range(len(parents)):
+        below, above = low[box], high[box]
+        for member in members[starts[parents[box]] : starts[parents[box] + 1]]:
+            kept[filled] = member
+            filled += (below < coordinates[member]) & (coordinates[member] < above)
+        kept_starts[box + 1] = filled
 
 
 @kernel
 def box_weights(
-    targets: Floats, starts: Ints, low: Floats, high: Floats, overlaps: Floats, weights: Floats
+    columns: Floats, members: Ints, starts: Ints, centres: Floats, reaches: Floats, weights: Floats
 ) -> None:
-    """Multiply in a ramp across each face of the box. `targets` is (d, count)."""
-    for box in range(len(low)):
-        own = weights[starts[box] : starts[box + 1]]
-        for axis in range(len(targets)):
-            x, steepness = targets[axis, starts[box] :], 1 / overlaps[box, axis]
-            below, above = low[box, axis], high[box, axis]
+    """Multiply in a bell along each axis. The product is nearly round, so no corner shows."""
+    for box in range(len(centres)):
+        own, inside = weights[starts[box] : starts[box + 1]], members[starts[box] :]
+        for axis in range(len(columns)):
+            x, centre, scale = columns[axis], centres[box, axis], 1 / reaches[box, axis]
             for i in range(len(own)):
-                own[i] *= _ramp(min(x[i] - below, above - x[i]) * steepness)
+                own[i] *= max(1 - ((x[inside[i]] - centre) * scale) ** 2, 0.0) ** 3
 
 
 @kernel

@@ -7,7 +7,7 @@ sparsely with distance: on a ship's track the nearest stations alone would all l
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,8 +15,11 @@ from scipy.spatial import cKDTree
 from .._kernels.partition import append_new, box_weights, split_members
 from .._types import Floats, Ints
 from .sites import Sites
+from .space import east_and_north
 
-_OVERLAP = 0.25  # how far a box reaches past each face, as a share of its side
+# How many boxes cover a point: those of the usual size, and those of twice that or more. The large
+# ones lie in gaps, where neighbouring fits differ most and need the gentlest blend.
+_COVER = (2.5, 9.0)
 _HELD = 0.5  # the share of a stencil that its box may hold
 # The rest of a stencil: from the stations thinned to 2^level sides apart, the nearest so many.
 _RINGS = ((2, 1 / 16), (1, 1 / 12), (0, 1 / 8), (-1, 1 / 4), (-2, 1 / 2), (-3, 1))
@@ -43,86 +46,112 @@ class Partition:
     """Boxes are numbered level by level, and the two halves of one are consecutive."""
 
     def __init__(self, sites: Sites, size: int) -> None:
-        self.size = size
-        self._points, self._tree = sites.points, lambda: sites.tree
+        self.size, self._most_held = size, max(int(_HELD * size), 1)
+        # A region of the globe has two dimensions, in which far fewer boxes overlap than in three.
+        self._chart = np.eye(sites.dimensions)
+        if sites.space.radius and sites.is_regional:
+            self._chart = np.column_stack(east_and_north(sites.ground.mean(axis=0)))
+        self._points, self._tree = sites.points @ self._chart, None
+        self._dimensions = self._points.shape[1]
+        self._usual_side = sites.spacing * (self._most_held / _COVER[0]) ** (1 / self._dimensions)
         self._side = 20 * sites.extent
         # A third of the way along, the stations are clear of every cut until the boxes are small.
         middle = np.array([(axis.min() + axis.max()) / 2 for axis in self._points.T])
         self._corner = middle - self._side * 11 / 32
-        self._grow(max(int(_HELD * size), 1))
+        self._grow()
+        self._find_limits()
+        self._octaves = np.round(self._depths / self._dimensions).astype(np.int64)
         self._thinned = _thin(self._points, self._corner, self._side, self._octaves.max() + 3)
         self._stencils = np.empty((len(self), size), np.int64)
         self._has_stencil = np.zeros(len(self), dtype=bool)
 
     def __len__(self) -> int:
-        return len(self._low)
+        return len(self._centres)
 
     def _sides(self, depth: Ints | int) -> Floats:
         """The axes are cut in turn."""
-        dimensions = len(self._corner)
-        cuts = (np.asarray(depth)[..., None] + np.arange(dimensions)[::-1]) // dimensions
-        return self._side * 0.5**cuts
+        later_axes = np.arange(self._dimensions)[::-1]
+        return self._side * 0.5 ** ((np.asarray(depth)[..., None] + later_axes) // self._dimensions)
 
-    def _grow(self, most: int) -> None:
+    def _reaches(self, depth: Ints | int) -> Floats:
+        """From a box's centre to the end of its overlap."""
+        sides = self._sides(depth)
+        largeness = np.log2(sides / self._usual_side).mean(axis=-1, keepdims=True)
+        covers = np.interp(largeness, [0, 1], _COVER)
+        return sides / 2 * np.clip(covers ** (1 / self._dimensions), 1.3, 3)
+
+    def _grow(self) -> None:
         columns = np.ascontiguousarray(self._points.T)
-        low, members = self._corner[None], np.arange(len(self._points))
+        centres, members = self._corner[None] + self._side / 2, np.arange(len(self._points))
         starts = np.array([0, len(members)])
-        levels, total = [], 0
-        while len(low):
-            depth, counts, total = len(levels), np.diff(starts), total + len(low)
-            is_cut = counts > most
+        levels: list[tuple[Any, ...]] = []
+        total = 0
+        while len(centres):
+            depth, counts, total = len(levels), np.diff(starts), total + len(centres)
+            is_cut = counts > self._most_held
             halves = np.where(is_cut, total + 2 * np.cumsum(is_cut) - 2, -1)
             held = members[np.repeat(~is_cut, counts)]
-            levels.append((low, np.full(len(low), depth), halves, counts * ~is_cut, held))
-            members, starts = self._split(columns, members, starts, is_cut, low, depth)
-            axis, low = depth % len(columns), np.repeat(low[is_cut], 2, axis=0)
-            low[1::2, axis] += self._sides(depth + 1)[axis]
-        self._low, self._depths, self._halves, counts, self._held = (
+            levels.append((centres, np.full(len(centres), depth), halves, counts * ~is_cut, held))
+
+            axis, parents = depth % self._dimensions, np.repeat(np.flatnonzero(is_cut), 2)
+            centres = centres[parents]
+            centres[:, axis] += np.resize([-0.5, 0.5], len(parents)) * self._sides(depth + 1)[axis]
+            reaches = self._reaches(depth + 1)
+            has_shrunk = reaches != self._reaches(depth)
+            for axis in np.flatnonzero(has_shrunk):
+                limits = centres[:, axis] - reaches[axis], centres[:, axis] + reaches[axis]
+                members, starts = _split(columns[axis], members, starts, parents, *limits)
+                parents = np.arange(len(parents))
+        self._centres, self._depths, self._halves, counts, self._held = (
             np.concatenate(parts) for parts in zip(*levels, strict=True)
         )
         self._held_starts = np.append(0, np.cumsum(counts))
-        self._octaves = np.round(self._depths / len(columns)).astype(np.int64)
 
-    def _split(
-        self, columns: Floats, members: Ints, starts: Ints, is_cut: Ints, low: Floats, depth: int
-    ) -> tuple[Ints, Ints]:
-        axis = depth % len(columns)
-        side = self._sides(depth + 1)[axis]
-        first, last = starts[:-1][is_cut], starts[1:][is_cut]
-        halves = np.empty(2 * (last - first).sum() + 1, np.int64)
-        starts = np.empty(2 * len(first) + 1, np.int64)
-        centres, reach = low[is_cut, axis, None] + [side / 2, 3 * side / 2], (0.5 + _OVERLAP) * side
-        split_members(columns[axis], members, first, last, centres, reach, halves, starts)
-        return halves[: starts[-1]], starts
+    def _find_limits(self) -> None:
+        """For each box, the bounds of all that its uncut descendants reach."""
+        reaches = self._reaches(self._depths)
+        self._low, self._high = self._centres - reaches, self._centres + reaches
+        cut = np.flatnonzero(self._halves >= 0)
+        for level in np.split(cut, np.flatnonzero(np.diff(self._depths[cut])) + 1)[::-1]:
+            first = self._halves[level]
+            self._low[level] = np.minimum(self._low[first], self._low[first + 1])
+            self._high[level] = np.maximum(self._high[first], self._high[first + 1])
 
-    def cover(self, points: Floats) -> Cover:
-        """The boxes that reach some points. Each point's weights add up to 1."""
-        columns = np.ascontiguousarray(points.T)
-        inside = np.clip(columns, self._corner[:, None], self._corner[:, None] + self._side)
-        boxes, members = np.zeros(1, np.int64), np.arange(len(points))
-        starts, found = np.array([0, len(points)]), []
-        while len(boxes):
-            counts, is_whole = np.diff(starts), self._halves[boxes] < 0
-            is_cut, is_leaf = ~is_whole & (counts > 0), is_whole & (counts > 0)
-            held = members[np.repeat(is_leaf, counts)] if is_leaf.any() else members[:0]
-            found.append((boxes[is_leaf], counts[is_leaf], held))
-            low, depth = self._low[boxes], len(found) - 1
-            members, starts = self._split(inside, members, starts, is_cut, low, depth)
-            boxes = (self._halves[boxes[is_cut], None] + [0, 1]).ravel()
-        boxes, counts, members = (np.concatenate(parts) for parts in zip(*found, strict=True))
-        starts, targets = np.append(0, np.cumsum(counts)), columns.take(members, axis=1)
-        weights = self._weights(boxes, starts, targets)
+    def cover(self, points: Floats, least: float = 0.0) -> Cover:
+        """The boxes that reach some points. Each point's weights add up to 1.
+
+        A box is left out where its weight is no more than `least` times the point's largest.
+        """
+        charted = np.clip(points @ self._chart, self._corner, self._corner + self._side)
+        columns = np.ascontiguousarray(charted.T)
+        boxes, starts, members = self._route(columns)
+        weights, reaches = np.ones(len(members)), self._reaches(self._depths[boxes])
+        box_weights(columns, members, starts, self._centres[boxes], reaches, weights)
+        floors = np.zeros(len(points))
+        if least:
+            np.maximum.at(floors, members, least * weights)
+        kept = np.flatnonzero(weights > floors[members])
+        members, weights, starts = members[kept], weights[kept], np.searchsorted(kept, starts)
         weights /= np.bincount(members, weights)[members]
-        return Cover(boxes, starts, members, targets, weights)
+        targets = np.ascontiguousarray(points.T).take(members, axis=1)
+        return Cover(boxes[np.diff(starts) > 0], np.unique(starts), members, targets, weights)
 
-    def _weights(self, boxes: Ints, starts: Ints, targets: Floats) -> Floats:
-        low, sides = self._low[boxes], self._sides(self._depths[boxes])
-        # The outermost boxes have no outer faces.
-        high = np.where(low + 1.5 * sides > self._corner + self._side, np.inf, low + sides)
-        low = np.where(low - 0.5 * sides < self._corner, -np.inf, low)
-        weights = np.ones(targets.shape[1])
-        box_weights(targets, starts, low, high, _OVERLAP * sides, weights)
-        return weights
+    def _route(self, columns: Floats) -> tuple[Ints, Ints, Ints]:
+        """The uncut boxes that points may lie in, with each one's run of those points."""
+        boxes, members = np.zeros(1, np.int64), np.arange(columns.shape[1])
+        starts = np.array([0, len(members)])
+        found: list[tuple[Ints, Ints, Ints]] = []
+        while len(boxes):
+            axis, counts = len(found) % self._dimensions, np.diff(starts)
+            is_whole = self._halves[boxes] < 0
+            held = members[np.repeat(is_whole, counts)] if is_whole.any() else members[:0]
+            found.append((boxes[is_whole], counts[is_whole], held))
+            cut = np.flatnonzero(~is_whole & (counts > 0))
+            boxes = (self._halves[boxes[cut], None] + [0, 1]).ravel()
+            limits = self._low[boxes, axis], self._high[boxes, axis]
+            members, starts = _split(columns[axis], members, starts, np.repeat(cut, 2), *limits)
+        boxes, counts, members = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        return boxes, np.append(0, np.cumsum(counts)), members
 
     def sample(self, count: int) -> tuple[Ints, Ints, Ints]:
         """Random boxes with about `count` stations in all, not counting their overlaps.
@@ -133,8 +162,8 @@ class Partition:
         filled = np.flatnonzero(np.diff(self._held_starts))
         for box in np.random.default_rng(0).permutation(filled):
             held = self._held[self._held_starts[box] : self._held_starts[box + 1]]
-            within = (self._points[held] - self._low[box]) / self._sides(self._depths[box])
-            if len(own := held[((within >= 0) & (within < 1)).all(axis=1)]):
+            within = (self._points[held] - self._centres[box]) / self._sides(self._depths[box])
+            if len(own := held[((within >= -0.5) & (within < 0.5)).all(axis=1)]):
                 boxes.append(box)
                 stations.append(own)
             if (total := total + len(own)) >= count:
@@ -155,7 +184,7 @@ class Partition:
         first = self._held_starts[boxes]
         counts = self._held_starts[boxes + 1] - first
         stencils = self._held.take(first[:, None] + np.arange(self.size), mode="clip")
-        centres = self._low[boxes] + self._sides(self._depths[boxes]) / 2
+        centres = self._centres[boxes]
 
         def offer(stations: Ints | None, tree: cKDTree, wanted: int) -> None:
             rows = np.flatnonzero(counts < self.size)
@@ -166,8 +195,18 @@ class Partition:
         for level, share in _RINGS:
             offer(*self._thinned[max(octave - level, 0)], math.ceil(share * self.size))
         if counts.min() < self.size:
-            offer(None, self._tree(), self.size)
+            self._tree = self._tree or cKDTree(self._points, balanced_tree=False)
+            offer(None, self._tree, self.size)
         return np.sort(stencils, axis=1)
+
+
+def _split(
+    coordinates: Floats, members: Ints, starts: Ints, parents: Ints, low: Floats, high: Floats
+) -> tuple[Ints, Ints]:
+    kept = np.empty(np.diff(starts)[parents].sum() + 1, np.int64)
+    kept_starts = np.empty(len(parents) + 1, np.int64)
+    split_members(coordinates, members, starts, parents, low, high, kept, kept_starts)
+    return kept[: kept_starts[-1]], kept_starts
 
 
 def _thin(points: Floats, corner: Floats, side: float, finest: int) -> list[tuple[Ints, cKDTree]]:

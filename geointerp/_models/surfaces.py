@@ -199,7 +199,7 @@ class LocalSurface(_Surface):
             weights = system.solve(self._values).weights
             return system.held_out_errors(weights, patches, holdout[cover.members], self.size // 2)
 
-        cover = self.partition.cover(self.sites.points[holdout[:, 0]])
+        cover = self.partition.cover(self.sites.points[holdout[:, 0]], least=0.4)
         predicted = self._values[holdout[:, 0]] - self._blend(cover, errors)
         if len(emptied := np.flatnonzero(np.isnan(predicted))):
             parts = np.array_split(holdout[emptied], math.ceil(len(emptied) / self._batch))
