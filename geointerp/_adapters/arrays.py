@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 import xarray as xr
+from dask.base import get_scheduler
 from pyproj import CRS
 
 from .._errors import InputError
@@ -51,7 +52,8 @@ def array_readings(array: xr.DataArray) -> Readings:
         if (pair := _coordinate_pair(array)) is not None:
             x, y, crs = pair
             axes = [
-                as_floats(str(axis.name), axis.transpose(*x.dims).values).ravel() for axis in (x, y)
+                as_floats(str(axis.name), _loaded(axis.transpose(*x.dims))).ravel()
+                for axis in (x, y)
             ]
             return _readings(array, x.dims, crs, np.column_stack(axes))
         if array.ndim < 2 or any("station" in str(dim).lower() for dim in array.dims):
@@ -73,6 +75,12 @@ def is_located(array: xr.DataArray) -> bool:
     """Whether a Dataset's variable is numbers at known positions."""
     finders = (find_spatial_dims, _geometry_coordinate, _coordinate_pair)
     return array.dtype.kind in "biuf" and any(find(array) is not None for find in finders)
+
+
+def _loaded(coordinate: xr.DataArray) -> Any:
+    """Positions are needed now, and are too few to be worth a pool; but a cluster may hold them."""
+    is_on_cluster = hasattr(get_scheduler(), "__self__")
+    return coordinate.compute(scheduler=None if is_on_cluster else "synchronous").values
 
 
 def _geometry_coordinate(array: xr.DataArray) -> xr.DataArray | None:

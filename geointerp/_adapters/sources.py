@@ -30,6 +30,7 @@ def variables_of(data: Any, column: Any, by: Hashable = None) -> tuple[list[Read
         raise InputError(
             "by= is for long tables. An array's other dimensions carry through as they are."
         )
+    data = data.copy(deep=False)  # or reading its CRS would leave rioxarray's cache on it
     if isinstance(data, xr.DataArray):
         if column is not None and names != [data.name]:
             raise InputError(f"A DataArray has no columns; got column={column!r}. Leave it out.")

@@ -45,9 +45,9 @@ class Validation:
         figures = ", ".join(f"{name}={value:.5g}" for name, value in self.scores.items())
         return f"Validation({figures})"
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self) -> Any:
         """Observed against predicted, with the intervals. The same as ``geointerp.plot(self)``."""
-        return import_module("geointerp").plot(self, **options)
+        return import_module("geointerp").plot(self)
 
 
 def cross_validate(

@@ -60,6 +60,6 @@ def squared_errors(predicted: Floats, observed: Floats, values: Floats) -> Float
 
 
 def is_clearly_better(losses: Floats, others: Floats, stations: Any) -> bool:
-    """By more than one and a half standard errors, counting each station once."""
+    """By more than two and a half standard errors, counting each station once."""
     gains = np.bincount(np.unique(stations, return_inverse=True)[1], others - losses)
-    return bool(gains.mean() > 1.5 * gains.std() / np.sqrt(len(gains)))
+    return bool(gains.mean() > 2.5 * gains.std() / np.sqrt(len(gains)))

@@ -1,0 +1,19 @@
+"""Run every benchmark, or those named: python -m benchmarks [idw fill ...]."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+from . import harness
+
+SUBJECTS = ("idw", "fill", "rbf", "fuzzy", "kriging", "accuracy", "reading", "scale")
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or SUBJECTS
+    if unknown := set(chosen) - set(SUBJECTS):
+        sys.exit(f"No benchmark {', '.join(sorted(unknown))}. There are: {', '.join(SUBJECTS)}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for subject in chosen:
+        print(subject, flush=True)
+        harness.run(import_module(f"benchmarks.{subject}").main)

@@ -1,0 +1,39 @@
+"""Small station sets for the tests."""
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+import geointerp
+from geointerp._registry import METHODS
+
+
+def stations(points, values, crs=None):
+    x, y = np.asarray(points, dtype=float).T
+    return gpd.GeoDataFrame({"z": values}, geometry=gpd.points_from_xy(x, y), crs=crs)
+
+
+def places(points, crs=None):
+    return stations(points, np.zeros(len(points)), crs)
+
+
+def network(count=60, seed=0, noise=0.1, crs=None):
+    """A wavy field over the square from 0 to 10."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((count, 2)) * 10
+    values = np.sin(points[:, 0] / 2) + np.cos(points[:, 1] / 3) + noise * rng.normal(size=count)
+    return stations(points, values, crs)
+
+
+def cube(points, values):
+    """Days by stations."""
+    x, y = np.asarray(points, dtype=float).T
+    days = np.datetime64("2020-01-01", "ns") + np.arange(len(values)) * np.timedelta64(1, "D")
+    coords = {"time": days, "x": ("station", x), "y": ("station", y)}
+    return xr.DataArray(values, coords, ("time", "station"), name="z")
+
+
+def model_for(method):
+    """Default settings, except that a spline through noisy readings needs smoothing."""
+    options = {"smoothing": "auto"} if method == "rbf" else {}
+    return getattr(geointerp, METHODS[method])(**options)
