@@ -234,8 +234,10 @@ def _draw_validation(axes: Any, validation: Validation) -> None:
         axes.legend(loc="lower right", labelcolor=_INK, **legend)
     else:
         axes.scatter(predicted, observed, c=_BLUE, **dots)
-    ends = (*axes.get_xlim(), *axes.get_ylim())
-    limits = (min(ends), max(ends))
+    # Framed on the points: a few long intervals would shrink them into a corner.
+    values = np.append(observed, predicted) if len(table) else np.zeros(1)
+    margin = 0.08 * np.ptp(values) or 1
+    limits = (values.min() - margin, values.max() + margin)
     axes.plot(limits, limits, color=_MUTED, linewidth=0.8, linestyle="--")
     axes.set(xlim=limits, ylim=limits, aspect=1, axisbelow=True)
     axes.grid(color=_PAPER)

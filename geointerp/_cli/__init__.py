@@ -1,5 +1,6 @@
 """The `geointerp` command. Nothing numerical is imported until a command runs."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ _HARMLESS = "Dataset has no geotransform|.* lost in conversion to CF|Glyph .* mi
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; return 0, or 1 for a mistake in the data. A misspelt command exits with 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a pipe's encoding may lack a name's letters
     args = build_parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.simplefilter("default", GeointerpWarning)

@@ -77,16 +77,16 @@ def _read_mask(path: Path, grid: xr.DataArray) -> xr.DataArray:
     transform, crs = transform_of(grid), crs_of(grid)
     assert transform is not None
     if is_raster(path):
-        marks = open_raster(path, grid.chunks and grid.chunks[0][0]).cells[0]
-        placed = "spatial_ref" not in marks.coords or np.allclose(
-            transform_of(marks),
-            transform,
-            rtol=0,
-            atol=1e-3 * abs(transform.determinant) ** 0.5,  # type: ignore[arg-type]
-        )
-        if marks.shape != grid.shape or not placed:
+        marks = open_raster(path).cells[0]
+        theirs = transform_of(marks) if "spatial_ref" in marks.coords else None
+        tolerance = 1e-3 * abs(transform.determinant) ** 0.5
+        if marks.shape != grid.shape or not transform.almost_equals(theirs or transform, tolerance):
             raise InputError(f"{path} is not on the raster's grid. Match it first, with gdalwarp.")
-        data = ((marks != 0) & marks.notnull() & (marks != nodata_of(marks))).data
+        data = (
+            ((marks != 0) & marks.notnull() & (marks != nodata_of(marks)))
+            .chunk(grid.chunksizes)
+            .data
+        )
     else:
         shapes = read_polygons(path).geometry.dropna()
         if crs is not None and shapes.crs is not None:

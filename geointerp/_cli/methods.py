@@ -5,6 +5,7 @@ import ast
 import re
 import textwrap
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields
 from functools import cache
 from importlib.resources import files
@@ -52,10 +53,14 @@ def describe(method: str) -> Method:
         if isinstance(field, ast.AnnAssign):
             name, annotation = ast.unparse(field.target), ast.unparse(field.annotation)
             if name[0] != "_" and name not in _COMMON and "ClassVar" not in annotation:
-                default = field.value.value if isinstance(field.value, ast.Constant) else None
-                note = "" if default in (None, ...) or default is False else f" [{default}]"
-                options.append(Option(name, annotation == "bool", documented.get(name, "") + note))
+                text = documented.get(name, "") + _default(field.value)
+                options.append(Option(name, annotation == "bool", text))
     return Method(docstring.partition("\n")[0], options)
+
+
+def _default(value: ast.expr | None) -> str:
+    known = isinstance(value, ast.Constant) and value.value is not None
+    return f" [{ast.unparse(value)}]".replace("'", "") if value and known else ""
 
 
 def _parameters(docstring: str) -> Iterator[tuple[str, str]]:
@@ -66,10 +71,13 @@ def _parameters(docstring: str) -> Iterator[tuple[str, str]]:
     for names, kind, text in re.findall(
         r"^(\w[\w, ]*?)(?: : (.*))?\n((?: +.*\n?)+)", section, re.M
     ):
-        choices = ", ".join(re.findall(r'"([^"]*)"', kind))
-        text = " ".join(re.sub(r"`", "", text).split())
+        choices = ", ".join(
+            word for word in re.findall(r'"([^"]*)"', kind) if f'"{word}"' not in text
+        )
+        text = " ".join(text.replace("`", "").split())
+        text = text.replace("a Variogram", "MODEL,NUGGET,SILL,RANGE")
         if choices:
-            text += f" {'One of' if kind.startswith('{') else 'Or'}: {choices}."
+            text += f" {'Or' if kind[0].isalpha() else 'One of'}: {choices}."
         for name in names.split(","):
             yield name.strip(), text
 
@@ -114,13 +122,23 @@ def _help(method: str) -> str:
 
 
 def _value(text: str) -> Any:
-    """A number, none, a list of numbers, or else text for the model to judge."""
+    """A number, none, a list with commas, or else text for the model to judge."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
+    if "," in text:
+        return tuple(_value(part.strip()) for part in text.split(","))
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text
+
+
+def _variogram(terms: tuple[Any, ...]) -> Any:
+    from .._models.variogram import Variogram
+
+    if len(terms) not in (4, 5):
+        raise InputError(f"A variogram is MODEL,NUGGET,SILL,RANGE; got {len(terms)} terms.")
+    return Variogram(*terms)
 
 
 def chosen_model(args: argparse.Namespace) -> Any:
@@ -135,4 +153,6 @@ def chosen_model(args: argparse.Namespace) -> Any:
                 f"--method {args.method} has no {flag_of(name)}; it takes "
                 f"{', '.join(map(flag_of, known))}.{elsewhere}"
             )
+    if isinstance(given.get("variogram"), tuple):
+        given["variogram"] = _variogram(given["variogram"])
     return model(**given)

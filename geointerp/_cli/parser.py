@@ -96,7 +96,8 @@ def _grid(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add(
         "--resolution",
-        **_DISTANCE | {"metavar": "SIZE"},
+        type=_distance,
+        metavar="SIZE",
         help="the cell size, in the CRS's unit (degrees for lon/lat) [about 500 cells across]",
     )
     add(

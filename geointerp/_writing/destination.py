@@ -52,7 +52,6 @@ def replacing(path: Path) -> Iterator[Path]:
     with TemporaryDirectory(
         prefix=".geointerp-", dir=path.parent, ignore_cleanup_errors=True
     ) as folder:
-        shutil.copymode(path.parent, folder)  # workers may run as other users
         draft = Path(folder, f"draft{path.suffix}")
         yield draft
         if path.exists() and (draft.is_dir() or path.is_dir()):

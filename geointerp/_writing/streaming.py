@@ -108,7 +108,7 @@ def _compute_on_cluster(client: Any, graph: Graph, keys: list[Any], deliver: Del
 
     submissions = _submit_singly(client, graph, keys)
     running = as_completed(loop=client.loop)
-    inputs = {}
+    inputs: dict[Hashable, Graph] = {}  # of the blocks under way, which keep them alive
 
     def top_up() -> None:
         ahead = 2 * sum(client.nthreads().values()) + 2  # asked anew, as clusters grow

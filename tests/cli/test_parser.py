@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import pytest
 
-from geointerp import IDW
+from geointerp import IDW, Variogram
 from geointerp._cli.messages import in_flags
 from geointerp._cli.methods import chosen_model, describe
 from geointerp._cli.parser import build_parser
@@ -38,6 +38,8 @@ def model_for(flags):
 def test_values_reach_the_model():
     model = model_for("--power auto --neighbors all --radius 25km --anisotropy -30,2.5")
     assert model == IDW(power="auto", neighbors=None, radius="25km", anisotropy=(-30, 2.5))
+    kriging = model_for("--method kriging --variogram spherical,0.05,0.6,2km")
+    assert kriging.variogram == Variogram("spherical", 0.05, 0.6, "2km")
     fuzzy = model_for("--method fuzzy --no-calibrate --restore-amplitude --min-spread 1e-2")
     assert (fuzzy.calibrate, fuzzy.restore_amplitude, fuzzy.min_spread) == (False, True, 0.01)
 

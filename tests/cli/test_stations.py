@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geointerp
 from geointerp._cli import grid
+from geointerp._registry import METHODS
 from tests.writing.rasters import cells
 
 pytestmark = pytest.mark.usefixtures("gauges")
@@ -42,6 +43,14 @@ def test_grid_gives_the_librarys_answer(run, stations):
         assert file.descriptions == ("estimate", "lower", "upper", "distance", "count")
     assert "cells of 2000 (metre)" in printed.out and not printed.err
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_makes_a_map(run, gauges, method):
+    run(f"grid gauges.csv out.tif --method {method} --resolution 0.1 --mask convex_hull")
+    with rasterio.open("out.tif") as file:
+        assert file.tags()["method"] == method
+        assert np.nanmean(file.read()) == pytest.approx(gauges["rain"].mean(), abs=2)
 
 
 def test_a_large_map_is_drawn_from_a_coarser_one(run, monkeypatch):
@@ -86,6 +95,14 @@ def test_values_at_points_keep_names_as_text(run, gauges):
     assert_allclose(table["rain_estimate"], gauges["rain"])
     assert (table["rain_lower"] <= table["rain_upper"]).all()
     assert list(table["name"][:4]) == ["'=1+1", "'@home", "'-dash", "gauge 0"]
+
+
+def test_values_at_points_have_a_row_for_each_date(run, gauges):
+    pd.concat([gauges.assign(day=f"2024-05-0{n}", rain=n) for n in (1, 2)]).to_csv("long.csv")
+    Path("farms.csv").write_text("farm,lon,lat\nA,7.2,46.2\nB,7.8,46.6\n")
+    run("grid long.csv out.csv --column rain --by day --at farms.csv")
+    rows = pd.read_csv("out.csv")[["farm", "day", "rain_estimate"]].to_numpy().tolist()
+    assert rows == [[farm, f"2024-05-0{n}", n] for farm in "AB" for n in (1, 2)]
 
 
 def test_crs_serves_stations_that_have_none(run, stations):

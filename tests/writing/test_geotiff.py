@@ -78,7 +78,8 @@ def test_chunks_that_split_tiles_do_not_bloat_the_file(path, rng, monkeypatch):
     monkeypatch.setattr(tiff, "_GDAL_CACHE", 2**20)
     result = raster(rng.random((800, 800)))
     whole = to_geotiff(result, path).stat().st_size
-    assert to_geotiff(result.chunk(100), path).stat().st_size == whole
+    # The statistics are text, whose last digits depend on the order of summing.
+    assert to_geotiff(result.chunk(100), path).stat().st_size == pytest.approx(whole, abs=20)
 
 
 def test_georeferencing_survives_masking_arithmetic_and_selection(path):

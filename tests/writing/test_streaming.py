@@ -8,9 +8,9 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from geointerp import to_geotiff
+from geointerp import laplace_fill, to_geotiff
 from geointerp._writing.streaming import stream
 from tests.writing.rasters import cells, raster
 
@@ -90,3 +90,14 @@ def test_a_worker_dies_holding_shared_results(client, tmp_path):
     result = raster((source - source.max()).map_blocks(die_once, meta=VALUES))
     assert_array_equal(cells(to_geotiff(result, tmp_path / "out.tif"))[0], VALUES - VALUES.max())
     assert mark.exists()
+
+
+def test_a_lazy_fill_costs_no_more_to_write_than_to_compute(tmp_path):
+    (log := tmp_path / "log").mkdir()
+    source = logged(log)
+    filled = laplace_fill(raster(da.where((source > 300) & (source < 1200), np.nan, source)))
+    planning = len(list(log.iterdir()))
+    written = cells(to_geotiff(filled, tmp_path / "out.tif"))[0]
+    writing = len(list(log.iterdir())) - planning
+    assert_allclose(written, filled)
+    assert 48 <= writing <= len(list(log.iterdir())) - planning - writing
