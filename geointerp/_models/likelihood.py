@@ -14,7 +14,7 @@ from .._kernels.elimination import innovations
 from .._kernels.radial import Shape
 from .._types import Floats, Ints
 from .holdout import twin_distance
-from .sites import Sites, leaders
+from .sites import Sites
 
 _PREDECESSORS = 20
 _MOST_TERMS = 2048
@@ -25,27 +25,27 @@ _FAR = 1e100  # a squared distance that leaves no correlation
 class Score(NamedTuple):
     deviance: float  # -2 log likelihood, at the best variance and up to a constant
     variance: float
+    residuals: Floats  # independent and of that variance, if the model is right
 
 
 class Likelihood:
     def __init__(self, sites: Sites, values: Floats) -> None:
         sets = sites.cached("predecessors", lambda: _with_predecessors(sites))
-        self.count = len(sets)
+        self._count = len(sets)
         sets = np.pad(sets, ((0, -len(sets) % _LANES), (0, 0)), constant_values=-1)
         sets = sets.reshape(-1, _LANES, sets.shape[1]).transpose(0, 2, 1)
         present = sets >= 0
         self._series = np.ascontiguousarray(np.stack([values[sets] * present, present], axis=1))
+
         later, earlier = np.tril_indices(sets.shape[1], -1)
-        self._gaps = np.array(
-            [axis[sets[:, later]] - axis[sets[:, earlier]] for axis in sites.points.T]
-        )
-        squared = np.where(
-            present[:, later] & present[:, earlier], (self._gaps**2).sum(axis=0), _FAR
-        )
+        positions = sites.points.T[:, sets]
+        self._gaps = np.ascontiguousarray(positions[:, :, later] - positions[:, :, earlier])
+        squared = np.einsum("a...,a...->...", self._gaps, self._gaps)
+        squared[~(present[:, later] & present[:, earlier])] = _FAR
         self._squared = np.ascontiguousarray(squared)
 
     def score(self, shape: Shape, stretch: Floats | None = None) -> Score:
-        """`stretch` adds the square of each gap's projection on it to the squared distance."""
+        """With a `stretch`, the square of each gap's product with it adds to the distance's."""
         squared = self._squared
         if stretch is not None:
             squared = np.tensordot(stretch, self._gaps, 1)
@@ -53,37 +53,31 @@ class Likelihood:
             squared += self._squared
         out = np.empty((3, len(squared), _LANES))
         innovations(squared, self._series, shape, out)
-        values, ones, deviations = out.reshape(3, -1)[:, : self.count]
-        information = ones @ ones
+        values, ones, deviations = out.reshape(3, -1)[:, : self._count]
+        information = ones @ ones  # about the mean
         residuals = values - ones * (ones @ values / information)
-        variance = max(residuals @ residuals / (self.count - 1), 1e-300)
+        variance = max(float(residuals @ residuals) / (self._count - 1), 1e-100)
         spread = 2 * np.log(deviations).sum() + math.log(information)
-        return Score((self.count - 1) * math.log(variance) + spread, variance)
+        return Score((self._count - 1) * math.log(variance) + spread, variance, residuals)
 
 
 def _with_predecessors(sites: Sites) -> Ints:
     """Rows that end in a station and start with its predecessors, padded with -1."""
     rng = np.random.default_rng(0)
-    # An instrument listed twice would pass for proof that there is no nugget.
-    first = leaders(sites.ground, twin_distance(sites) / _gain(sites)) == np.arange(len(sites))
-    order = rng.permutation(np.flatnonzero(first))
-    ranks = np.sort(rng.permutation(len(order))[:_MOST_TERMS])
-    points, width = sites.points[order], min(_PREDECESSORS, len(order) - 1)
+    order = rng.permutation(len(sites))
+    ranks = np.sort(rng.permutation(len(sites))[:_MOST_TERMS])
+    points, width = sites.points[order], min(_PREDECESSORS, len(sites) - 1)
     sets = np.full((len(ranks), width + 1), -1)
     sets[:, -1] = order[ranks]
     start, stop = 0, 4 * _PREDECESSORS
-    while start < len(order):
+    while start < len(sites):  # at least half of a tree's stations precede each row asked about
         rows = np.flatnonzero((start <= ranks) & (ranks < stop))
         tree = cKDTree(points[:stop], balanced_tree=False)
-        nearest = tree.query(points[ranks[rows]], np.arange(1, min(4 * _PREDECESSORS, tree.n) + 1))[
-            1
-        ]
-        is_earlier = nearest < ranks[rows, None]
-        picked = np.argsort(~is_earlier, axis=1, kind="stable")[:, :width]
-        sets[rows, :-1] = np.take_along_axis(np.where(is_earlier, order[nearest], -1), picked, 1)
+        wanted = np.arange(1, min(4 * _PREDECESSORS, tree.n) + 1)
+        distances, nearest = tree.query(points[ranks[rows]], wanted)
+        # An instrument listed twice would pass for proof that there is no nugget.
+        usable = (nearest < ranks[rows, None]) & (distances > twin_distance(sites))
+        picked = np.argsort(~usable, axis=1, kind="stable")[:, :width]
+        sets[rows, :-1] = np.take_along_axis(np.where(usable, order[nearest], -1), picked, 1)
         start, stop = stop, 2 * stop
     return sets
-
-
-def _gain(sites):
-    return sites.extent / np.ptp(sites.ground, axis=0).max()

@@ -26,6 +26,10 @@ class Basis:
     degree: int
     normalized: bool = False
 
+    def level(self, values: Floats) -> float:
+        """A constant to take out before fitting, and so keep from the rounding, where one may."""
+        return (values.min() + values.max()) / 2 if self.degree >= 0 or self.normalized else 0.0
+
     def evaluate(
         self, targets: Floats, starts: Ints, centres: Floats, splines: "Splines"
     ) -> Floats:

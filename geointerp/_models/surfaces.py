@@ -61,8 +61,7 @@ def fit_surface(
 class _Surface:
     def __init__(self, sites: Sites, values: Floats, basis: Basis, smoothing: Floats) -> None:
         self.sites, self.basis, self.smoothing = sites, basis, smoothing
-        # Where constants are reproduced anyway, leaving one out keeps it from the rounding.
-        self.level = (values.min() + values.max()) / 2 * (basis.degree >= 0 or basis.normalized)
+        self.level = basis.level(values)
         self._values = values - self.level
 
     def _system_of(self, stencils: Ints) -> System:
