@@ -171,6 +171,13 @@ class Partition:
         places = np.repeat(np.arange(len(boxes)), [len(own) for own in stations])
         return np.array(boxes), places, np.concatenate(stations)
 
+    def roughest(self, values: Floats, count: int) -> list[Ints]:
+        """The stations of each of the `count` boxes whose values differ most."""
+        first, held = np.unique(self._held_starts), values[self._held]
+        spans = np.maximum.reduceat(held, first[:-1]) - np.minimum.reduceat(held, first[:-1])
+        boxes = np.argsort(spans, kind="stable")[-count:]
+        return [self._held[first[box] : first[box + 1]] for box in boxes]
+
     def stencils(self, boxes: Ints) -> Ints:
         """As (boxes, size), each in rising order. Threads that race only repeat the same work."""
         new = boxes[~self._has_stencil[boxes]]

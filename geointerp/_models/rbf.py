@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ from .sites import Sites
 from .space import as_floats
 from .splines import Basis
 from .surfaces import (
-    MOST_AMPLIFICATION,
     GlobalSurface,
+    Surface,
     check_size,
     fit_surface,
     patch_size,
@@ -54,8 +55,8 @@ _KERNELS = {
     "gaussian": _Kernel(kinds.GAUSSIAN),
     "wendland": _Kernel(kinds.WENDLAND),
 }
-# See `join_twins`. One global solve keeps to the textbook spline for as long as it can.
-_STEEPEST_GLOBAL, _STEEPEST_LOCAL = 400, 4
+_MOST_OVERSHOOT = 0.15  # that smoothing="auto" allows, as a share of the range
+_MOST_RETRIES = 8
 
 
 @dataclass(frozen=True)
@@ -154,37 +155,43 @@ class RBF(DistanceModel["FittedRBF"]):
 
     def _fit(self, sites: Sites, values: Floats) -> "FittedRBF":
         check_size(self.neighbors, len(sites))
-        smoothing = None if is_auto(self.smoothing) else self._smoothing_at(sites)
+        is_exact = not is_auto(self.smoothing) and not self._smoothing_at(sites).any()
         joined, site_of = sites, np.arange(len(sites))
-        if smoothing is not None and not smoothing.any():
-            is_local = patch_size(self.neighbors, len(sites))
-            steepest = _STEEPEST_LOCAL if is_local else _STEEPEST_GLOBAL
-            joined, site_of = join_twins(sites, values, steepest)
-        model, surface = self._settled(joined, means(site_of, values))
+        if is_exact:
+            is_global = patch_size(self.neighbors, len(sites)) is None
+            joined, site_of = join_twins(sites, values, reluctantly=is_global)
+        model, surface = self._settle(joined, means(site_of, values))
         fitted = FittedRBF(model, sites, values, surface, site_of)
-        if smoothing is not None and not smoothing.any():
+        if is_exact:
             fitted._check_exact_fit()
         return fitted
 
-    def _settled(self, sites: Sites, values: Floats) -> tuple["RBF", Any]:
-        """The model with nothing left open, and its surface."""
-        smoothing = None if is_auto(self.smoothing) else self._smoothing_at(sites)
+    def _settle(self, sites: Sites, values: Floats) -> tuple["RBF", Surface]:
+        """The model with nothing left open, and its surface.
+
+        The trials see patches and samples, so their choices are checked on the whole surface.
+        """
         trials = Trials(sites, values, patch_size(self.neighbors, len(sites)))
-        is_open = not isinstance(self.epsilon, int | float | np.number) and self._has_width()
-        epsilon = 1.0 if self.epsilon is None or is_auto(self.epsilon) else float(self.epsilon)
-        if is_open:
-            epsilon = choose_epsilon(trials, lambda e: self._basis(sites, e), smoothing)
-        for _ in range(12):
+        given = None if is_auto(self.smoothing) else self._smoothing_at(sites)
+        epsilon, chooses_epsilon = 1.0, False
+        if not isinstance(self.epsilon, str | None):
+            epsilon = float(self.epsilon)
+        elif chooses_epsilon := self._has_width():
+            epsilon = choose_epsilon(trials, partial(self._basis, sites), given)
+        basis = self._basis(sites, epsilon)
+        chosen = choose_smoothing(trials, basis)[0] if given is None else 0.0
+
+        for _ in range(_MOST_RETRIES):
+            smoothing = chosen if given is None else self.smoothing
+            model = replace(self, epsilon=epsilon, degree=basis.degree, smoothing=smoothing)
             basis = self._basis(sites, epsilon)
-            model = replace(self, epsilon=epsilon, degree=basis.degree)
-            if smoothing is None:
-                model = replace(model, smoothing=choose_smoothing(trials, basis)[0])
             surface = fit_surface(sites, values, basis, model._smoothing_at(sites), self.neighbors)
-            # The trials' patches can bear a flatter kernel than one large solve can.
-            is_global = isinstance(surface, GlobalSurface)
-            if not (is_open and is_global and surface.amplification > MOST_AMPLIFICATION):
+            if chooses_epsilon and surface.is_shaky:
+                epsilon *= 1.25
+            elif chosen and _overshoot(surface, values) > _MOST_OVERSHOOT:
+                chosen *= 3
+            else:
                 break
-            epsilon *= 1.25
         return model, surface
 
     def _has_width(self) -> bool:
@@ -200,7 +207,7 @@ class FittedRBF(Fitted):
     """Radial basis functions fitted to stations."""
 
     def __init__(
-        self, model: RBF, sites: Sites, values: Floats, surface: Any, site_of: Ints
+        self, model: RBF, sites: Sites, values: Floats, surface: Surface, site_of: Ints
     ) -> None:
         super().__init__(model, sites, values)
         self._surface, self._site_of = surface, site_of
@@ -260,23 +267,15 @@ class FittedRBF(Fitted):
                 f"{conflicts} of {len(steps)} stations disagree with another very close by. The "
                 f"surface follows their mean, and reaches each only in a narrow peak. {remedy}"
             )
-        probed = self._surface.estimate(Cells.at(_between_stations(self._surface.sites)))
-        if max(low - probed.min(), probed.max() - high) > high - low:
+        if _overshoot(self._surface, self._values) > 1:
+            lowest, highest = self._surface.extremes()
             warn(
-                f"The exact fit swings from {probed.min():.4g} to {probed.max():.4g}, though the "
+                f"The exact fit swings to {lowest:.4g} and {highest:.4g} or beyond, though the "
                 f"readings run from {low:.4g} to {high:.4g}. {remedy}"
             )
 
 
-def _between_stations(sites: Sites) -> Floats:
-    """Points among the stations, where leaving the data's range is not mere extrapolation."""
-
-    def compute() -> Floats:
-        rng = np.random.default_rng(0)
-        ends = sites.ground[rng.integers(len(sites), size=(2, 256))]
-        ground = ends[0] + rng.random((256, 1)) * (ends[1] - ends[0])
-        if sites.space.radius:
-            ground *= sites.space.radius / np.linalg.norm(ground, axis=1, keepdims=True)
-        return sites.frame.apply(ground)
-
-    return sites.cached("between", compute)
+def _overshoot(surface: Surface, values: Floats) -> float:
+    """How far the surface leaves the values' range, as a multiple of that range."""
+    lowest, highest = surface.extremes()
+    return max(values.min() - lowest, highest - values.max()) / (np.ptp(values) or np.inf)

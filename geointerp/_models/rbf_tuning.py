@@ -15,7 +15,7 @@ from .surfaces import MOST_AMPLIFICATION, PATCH_SIZE, partition_of
 
 _FEWEST_STATIONS = 5
 _MOST_AT_ONCE = 500  # stations; more are tried in patches
-_STATIONS_TRIED = 1500
+_STATIONS_TRIED = 2000
 _LARGEST_VOID = 24
 
 

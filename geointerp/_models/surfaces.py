@@ -2,6 +2,7 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
@@ -52,17 +53,45 @@ def partition_of(sites: Sites, size: int) -> Partition:
 
 def fit_surface(
     sites: Sites, values: Floats, basis: Basis, smoothing: Floats, neighbors: Neighbors
-) -> "GlobalSurface | LocalSurface":
+) -> "Surface":
     if size := patch_size(neighbors, len(sites)):
         return LocalSurface(sites, values, basis, smoothing, size)
     return GlobalSurface(sites, values, basis, smoothing)
 
 
-class _Surface:
+class Surface(ABC):
+    size: int  # of a solve
+    is_shaky = False  # whether it is known that rounding will show in the map
+
     def __init__(self, sites: Sites, values: Floats, basis: Basis, smoothing: Floats) -> None:
         self.sites, self.basis, self.smoothing = sites, basis, smoothing
         self.level = basis.level(values)
         self._values = values - self.level
+
+    @abstractmethod
+    def estimate(self, cells: Cells) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, cells: Cells) -> Floats: ...
+
+    @abstractmethod
+    def held_out(self, holdout: Ints) -> Floats:
+        """As `Fitted._held_out`, but NaN where too few stations are left to tell."""
+
+    @abstractmethod
+    def _likeliest_to_swing(self) -> list[Ints]:
+        """Groups of stations."""
+
+    def extremes(self) -> tuple[float, float]:
+        """Its lowest and highest between stations, where a swing is not mere extrapolation."""
+        sites, rng, groups = self.sites, np.random.default_rng(0), self._likeliest_to_swing()
+        pairs = np.hstack([rng.choice(group, (2, max(400 // len(groups), 32))) for group in groups])
+        start, end = sites.ground[pairs]
+        ground = start + rng.random((len(start), 1)) * (end - start)
+        if sites.space.radius:
+            ground *= sites.space.radius / np.linalg.norm(ground, axis=1, keepdims=True)
+        estimates = self.estimate(Cells.at(sites.frame.apply(ground)))
+        return estimates.min(), estimates.max()
 
     def _system_of(self, stencils: Ints) -> System:
         return System(self.sites, stencils, self.basis, self.smoothing)
@@ -96,13 +125,14 @@ class _RecentSystems:
 _recent = _RecentSystems()
 
 
-class GlobalSurface(_Surface):
+class GlobalSurface(Surface):
     def __init__(self, sites: Sites, values: Floats, basis: Basis, smoothing: Floats) -> None:
         super().__init__(sites, values, basis, smoothing)
         self.size, system = len(sites), self.system()
         self.splines = system.solve(self._values)
         (amplification,) = system.amplification(self.splines.weights)
         self.amplification = amplification / (np.ptp(values) or np.inf)
+        self.is_shaky = self.amplification > MOST_AMPLIFICATION
 
     def system(self) -> System:
         key, everyone = (self.basis, self.smoothing.tobytes()), np.arange(len(self.sites))
@@ -112,7 +142,7 @@ class GlobalSurface(_Surface):
         targets, starts = np.ascontiguousarray(cells.points.T), np.array([0, len(cells)])
         radial = self.basis.radial
         # A plain sum rounds alike in every block, however much cancels in it.
-        if self.basis.normalized or self.amplification > MOST_AMPLIFICATION:
+        if self.basis.normalized or self.is_shaky:
             centres = self.sites.points[None]
             return self.basis.evaluate(targets, starts, centres, self.splines) + self.level
         if radial.is_analytic:
@@ -140,13 +170,15 @@ class GlobalSurface(_Surface):
         return np.concatenate([system.variance(p) for p in np.array_split(cells.points, parts)])
 
     def held_out(self, holdout: Ints) -> Floats:
-        """NaN for a trial that leaves too few stations to determine the polynomial."""
         patches, weights = np.zeros(len(holdout), np.int64), self.splines.weights
         errors = self.system().held_out_errors(weights, patches, holdout, self.size - 1)
         return self._values[holdout[:, 0]] + self.level - errors
 
+    def _likeliest_to_swing(self) -> list[Ints]:
+        return [np.arange(self.size)]
 
-class LocalSurface(_Surface):
+
+class LocalSurface(Surface):
     """A patch is solved when a cell first needs it, so a window or a worker pays for its own."""
 
     def __init__(
@@ -204,6 +236,9 @@ class LocalSurface(_Surface):
             parts = np.array_split(holdout[emptied], math.ceil(len(emptied) / self._batch))
             predicted[emptied] = np.concatenate(thread_map(self._from_nearest, parts))
         return predicted + self.level
+
+    def _likeliest_to_swing(self) -> list[Ints]:
+        return self.partition.roughest(self._values, 100)
 
     def _from_nearest(self, holdout: Ints) -> Floats:
         """For trials that hide most of a stencil: one of their own, from the stations left."""

@@ -14,18 +14,22 @@ from .._types import Floats, Ints
 from .sites import Sites
 
 _SURROUNDING = 24  # the neighbours that mark how far a slope can carry
-# Every pair is taken to differ by this share of the range: at some distance even equal values
-# are more than the arithmetic can tell apart.
-_LEAST_STEP = 1e-3
+# A pair's difference, as a share of the range, is held between these. Close enough, even equal
+# values are too much for the arithmetic; and a cliff between ordinary neighbours is no conflict.
+_STEPS = (1e-3, 0.2)
+# A pair's slope, carried to its surroundings, as a multiple of the range.
+_STEEP, _ABSURD = 3, 200
 
 
-def join_twins(sites: Sites, values: Floats, steepest: float) -> tuple[Sites, Ints]:
-    """Join pairs whose slope, carried to their surroundings, is `steepest` times the range.
+def join_twins(sites: Sites, values: Floats, reluctantly: bool) -> tuple[Sites, Ints]:
+    """The sites with the steep pairs joined, and which of them each old site became.
 
-    Gives the sites that result, and which of them each old site became.
+    If `reluctantly`, none is joined unless the textbook spline would be absurd.
     """
     joined, site_of, span = sites, np.arange(len(sites)), np.ptp(values)
-    while span and len(pairs := _steep_pairs(joined, means(site_of, values) / span, steepest)):
+    if not span or (reluctantly and not len(_steep_pairs(sites, values / span, _ABSURD))):
+        return joined, site_of
+    while len(pairs := _steep_pairs(joined, means(site_of, values) / span, _STEEP)):
         links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(joined),) * 2)
         site_of = connected_components(links, directed=False)[1].astype(np.int64)[site_of]
         points, ground = (
@@ -44,7 +48,7 @@ def _steep_pairs(sites: Sites, values: Floats, steepest: float) -> Ints:
     if len(sites) < 3:
         return np.empty((0, 2), np.int64)
     distances, nearest = sites.cached("nearest", lambda: _nearest(sites))
-    slopes = (np.abs(values - values[nearest]) + _LEAST_STEP) / distances
+    slopes = np.abs(values - values[nearest]).clip(*_STEPS) / distances
     farthest = min(30 / len(sites) ** (1 / max(sites.dimensions, 2)), 1) * sites.extent
     suspects = np.flatnonzero(slopes * farthest > steepest)
     reach = sites.tree.query(sites.points[suspects], [min(_SURROUNDING, len(sites))])[0][:, 0]

@@ -1,0 +1,95 @@
+"""Thin plate splines onto a grid, fit included, beside SciPy and ferreus-rbf."""
+
+import geopandas
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+import geointerp
+
+from . import harness
+
+SIDE = 1000
+
+
+def franke(points):
+    """Franke's test function, in the variant that N. Malmberg's mdisd uses."""
+    x, y = 9 * points.T
+    return (
+        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4)
+        + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) ** 2 / 10)
+        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4)
+        - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
+    )
+
+
+def stations(count):
+    points = np.random.default_rng(0).random((count, 2))
+    return geopandas.GeoDataFrame(
+        {"z": franke(points)}, geometry=geopandas.points_from_xy(*points.T)
+    )
+
+
+def cell_centres():
+    axis = (np.arange(SIDE) + 0.5) / SIDE
+    return np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
+
+
+def ours(frame):
+    grid = geointerp.interpolate(
+        frame, geointerp.RBF(), column="z", resolution=1 / SIDE, bounds=(0, 0, 1, 1)
+    )
+    return grid.values.ravel()
+
+
+def scipy(points, values, cells):
+    return RBFInterpolator(points, values)(cells)
+
+
+def ferreus(points, values, cells):
+    """With its fast multipole evaluation, which by default it leaves off for small sets."""
+    import ferreus_rbf
+    from ferreus_rbf.config import Params
+    from ferreus_rbf.interpolant_config import InterpolantSettings, RBFKernelType
+
+    kernel = RBFKernelType.ThinPlateSpline
+    params = Params(kernel, direct_eval_threshold=0)
+    fitted = ferreus_rbf.RBFInterpolator(
+        points, values[:, None], InterpolantSettings(kernel), params
+    )
+    return fitted.evaluate(cells).ravel()
+
+
+def beside_peers(count, peers):
+    frame, cells = stations(count), cell_centres()
+    points, values, truth = frame.get_coordinates().to_numpy(), frame["z"].to_numpy(), franke(cells)
+    seconds, grid = harness.best_time(lambda: ours(frame))
+    for name, peer in peers.items():
+        theirs, other = harness.best_time(lambda peer=peer: peer(points, values, cells), repeats=1)
+        harness.agree(name, np.sqrt(np.mean((grid - other) ** 2)), 1e-5)
+        errors = [np.sqrt(np.mean((each - truth) ** 2)) for each in (grid, other)]
+        note = "RMSE {:.2g} and {:.2g}".format(*errors)
+        harness.compare(f"{count:,} stations", seconds, name, theirs, note)
+
+
+def alone(count):
+    """Seconds and peak GiB, in a process of its own."""
+    printed, memory = harness.in_new_process(
+        "from benchmarks import harness, rbf\n"
+        f"rbf.ours(rbf.stations(5000)); frame = rbf.stations({count})\n"
+        "print(harness.best_time(lambda: rbf.ours(frame), repeats=2)[0])"
+    )
+    return float(printed), memory
+
+
+def main():
+    print(f"Thin plate spline onto {SIDE} × {SIDE} cells")
+    fast = {"ferreus-rbf": ferreus} if harness.has_module("ferreus_rbf") else {}
+    beside_peers(2000, {"SciPy": scipy, **fast})
+    beside_peers(100_000, fast)
+    (smaller, _), (seconds, memory) = alone(100_000), alone(1_000_000)
+    figure = f"{seconds:.3g} s, {seconds / smaller:.1f}x the time of 100,000; {memory:.2f} GiB"
+    harness.report("1,000,000 stations", figure)
+
+
+if __name__ == "__main__":
+    main()
