@@ -31,7 +31,8 @@ def score_all(split, with_gstat):
         bounds = fitted.predict_interval(split.test_points, LEVEL)
         found[name] = scores(split.test_values, fitted.predict(split.test_points), *bounds, LEVEL)
     if with_gstat:
-        estimate, variance, _ = gstat.krige(*split[1:4], split.geographic)
+        neighbors = 100 if len(split.train_values) > 1000 else None  # or gstat takes many minutes
+        estimate, variance, _ = gstat.krige(*split[1:4], split.geographic, neighbors=neighbors)
         half = norm.ppf((1 + LEVEL) / 2) * np.sqrt(variance)
         found["gstat"] = scores(
             split.test_values, estimate, estimate - half, estimate + half, LEVEL

@@ -1,5 +1,6 @@
 """A target together with the labels that the result takes from it."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -104,7 +105,11 @@ def _grid_mapping(crs: CRS | None, transform: Affine | None) -> xr.Variable:
 
 @lru_cache(maxsize=32)
 def _crs_attrs(crs: CRS | None) -> dict[str, Any]:
-    return {} if crs is None else xr.DataArray(0).rio.write_crs(crs).spatial_ref.attrs
+    if crs is None:
+        return {}
+    # pyproj warns where CF's parameters say less than the WKT, which is written as well.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return xr.DataArray(0).rio.write_crs(crs).spatial_ref.attrs
 
 
 @lru_cache(maxsize=32)
@@ -112,6 +117,6 @@ def _axis_attrs(crs: CRS | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """CF attributes, by which rioxarray and GDAL know the axes whatever they are called."""
     if crs is None:
         return {"axis": "Y"}, {"axis": "X"}
-    probe = xr.DataArray([[0]], {"y": [0.0], "x": [0.0]}).rio.write_crs(crs)
+    probe = xr.DataArray([[0]], {"y": [0.0], "x": [0.0], "spatial_ref": _grid_mapping(crs, None)})
     probe = probe.rio.write_coordinate_system()
     return probe.y.attrs, probe.x.attrs

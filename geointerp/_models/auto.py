@@ -48,7 +48,8 @@ class Auto(DistanceModel["FittedAuto"]):
         return {
             "kriging": Kriging(**options),
             "rbf": RBF(smoothing="auto", **options),
-            "idw": IDW(power="auto", neighbors="auto", smoothing="auto", **options),
+            # With few neighbours and a low power, IDW would put facets on the map.
+            "idw": IDW(power="auto", neighbors=48, smoothing="auto", **options),
             "fuzzy": Fuzzy(**options),
             "loess": Loess(**options),
         }
