@@ -17,10 +17,12 @@ SPREAD = 6  # the log standard deviation of their values
 ERROR = 7  # the log of their own held-out errors, over the network's mean
 HEIGHT = 8  # the estimate, squashed into (-1, 1)
 CONTRAST = 9  # their mean value, less the estimate
-ROWS = 10
+FAR_ANOMALY = 10  # the whole network's mean, less the estimate, faded in with distance
+ROWS = 11
 
 _KNOTS = (-np.inf, math.log(0.4), 0.0, math.log(2.5), np.inf)
 _SOFTENING = 0.1**2  # no station is known better than from this squared distance
+_HALF_FADED = 0.5**2
 _PRIOR = 0.25  # the whole network's weight; the neighbours' sum to about 4
 
 
@@ -62,7 +64,9 @@ def _describe(
         rows[SPREAD * LANES + lane] = log(abs(variance) + 0.01) / 2
         rows[ERROR * LANES + lane] = log((sums[3 * LANES + lane] + _PRIOR) * share)
         rows[HEIGHT * LANES + lane] = estimates[lane] / (1 + abs(estimates[lane]))
+        fade = nearest[lane] / (nearest[lane] + _HALF_FADED * spacing**2)
         rows[CONTRAST * LANES + lane] = mean - estimates[lane]
+        rows[FAR_ANOMALY * LANES + lane] = -fade * estimates[lane]
 
 
 @subroutine

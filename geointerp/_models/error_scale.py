@@ -24,9 +24,9 @@ _PRIORS = {
     **dict.fromkeys(range(RAMPS), _Prior(0.3, 2, 0.02, 2)),
     REACH: _Prior(0, 4, 0, 2),
     HOLLOW: _Prior(0, 4, 0, 2),
-    SPREAD: _Prior(0.25, 6, 0, 1),
-    ERROR: _Prior(0.1, 8, 0, 1),
-    HEIGHT: _Prior(0, 8, -1.5, 1.5),  # skewed data scatter more where they are high
+    SPREAD: _Prior(0.1, 30, 0, 1),
+    ERROR: _Prior(0.1, 30, 0, 1),
+    HEIGHT: _Prior(0, 2, -1.5, 1.5),  # skewed data scatter more where they are high
 }
 _STIFFNESS = 8.0  # against a bend between one ramp and the next
 _PULL_BELIEF = 10.0
@@ -49,14 +49,16 @@ def fit_error_scale(described: Floats, errors: Floats, stations: int) -> ErrorSc
     share = min(1.0, 1.5 * stations / len(errors))  # trials at one station are not independent
     scale = np.exp(terms @ _regress(terms, np.abs(errors), share))
 
-    # Noisy readings draw a method too far: the truth then lies back towards the neighbours' mean.
-    contrast, scores = described[CONTRAST] / scale, errors / scale
-    weighted = contrast * share / np.maximum(np.abs(scores) / 1.5, 1)
-    pull = np.clip(weighted @ scores / (weighted @ contrast + _PULL_BELIEF), -0.5, 1.0)
-
-    intercept, *slopes = _regress(terms, np.abs(errors - pull * described[CONTRAST]), share)
+    # Noisy readings draw a method too far: the truth then lies back towards the mean.
+    pulls, scores = described[CONTRAST:] / scale, errors / scale
+    weighted = pulls * share / np.maximum(np.abs(scores) / 1.5, 1)
     mix = np.zeros((3, ROWS))
-    mix[0, list(_PRIORS)], mix[1, CONTRAST] = slopes, pull
+    mix[1, CONTRAST:] = np.linalg.solve(
+        weighted @ pulls.T + _PULL_BELIEF * np.eye(len(pulls)), weighted @ scores
+    )
+
+    intercept, *slopes = _regress(terms, np.abs(errors - mix[1] @ described), share)
+    mix[0, list(_PRIORS)] = slopes
     mix[2, :RAMPS] = 1
     return ErrorScale(intercept, mix)
 
