@@ -47,7 +47,8 @@ def ground_of(
     )
     wraps, latitude = False, None
     if crs is not None and crs.is_geographic:
-        transform = Affine.scale(crs.axis_info[0].unit_conversion_factor) * transform  # in radians
+        radians = crs.axis_info[0].unit_conversion_factor
+        transform = Affine(*(radians * term for term in transform[:6]))
         rows, columns = raster.shape[-2:]
         middle = transform.d * columns / 2 + transform.e * rows / 2 + transform.f
         if abs(middle) > np.pi / 2 + 1e-9:

@@ -190,7 +190,8 @@ def _target_type(source: CellType, dtype: DTypeLike | None) -> CellType:
     target = CellType.of(wanted, source.nodata)
     if source.nodata is not None and target.blank is None:
         raise InputError(
-            f"dtype={wanted} cannot hold the raster's nodata value, {source.nodata}. Choose a wider dtype."
+            f"dtype={wanted} cannot hold the raster's nodata value, {source.nodata}. "
+            "Choose a wider dtype."
         )
     return target
 

@@ -44,8 +44,8 @@ class CellType:
     def to_field(self, values: NDArray[Any], mask: Bools | None = None) -> Floats:
         """The raster's own infinities become −∞, to tell them from cells left out later."""
         field = values.astype(np.float64, order="C")
-        np.copyto(field, -np.inf, where=np.isinf(values))
-        np.copyto(field, np.nan, where=self.missing(values, mask))
+        field[np.isinf(values)] = -np.inf
+        field[self.missing(values, mask)] = np.nan
         return field
 
     def cast(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -54,7 +54,8 @@ class CellType:
             least, greatest = np.finfo(self.dtype).min, np.finfo(self.dtype).max
             with np.errstate(over="ignore"):
                 held = values.astype(self.dtype)
-            np.clip(held, least, greatest, out=held, where=np.isfinite(values))
+            overflow = np.isinf(held) & np.isfinite(values)
+            held[overflow] = held[overflow].clip(least, greatest)
         else:
             least, greatest = np.iinfo(self.dtype).min, np.iinfo(self.dtype).max
             if values.dtype.kind == "f":  # 64-bit limits are not floats, and would round outward

@@ -8,7 +8,6 @@ import numpy as np
 from .._kernels.fill_sweeps import Taps
 from .._types import Bools, Floats
 
-# A sweep has just written the cell beside this one. Reading that last hides the wait for it.
 CROSS: Taps = ((-1, 0), (1, 0), (0, 1), (0, -1))
 _DIAGONALS: Taps = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 _DIAMOND: Taps = ((-2, 0), (2, 0), *_DIAGONALS, (0, -2), (0, 2), *CROSS)

@@ -8,6 +8,8 @@ from .._types import Floats
 from .multigrid import Multigrid
 
 MAX_ITERATIONS = 2000
+_ROUNDING = 1e-15  # no answer is better than this, however far the estimate falls
+_LEAST_SHORTFALL = 0.25  # early steps flatter the cycle, so it is never trusted more than this
 
 
 def conjugate_gradients(multigrid: Multigrid, load: Floats, target: float) -> tuple[Floats, float]:
@@ -17,22 +19,23 @@ def conjugate_gradients(multigrid: Multigrid, load: Floats, target: float) -> tu
     is the smallest eigenvalue of the preconditioned operator, which the steps so far reveal.
     `load` is used up.
     """
-    level = multigrid.levels[0]
+    level, target = multigrid.levels[0], max(target, _ROUNDING)
     x, correction, direction, product = (level.vector() for _ in range(4))
     steps: list[float] = []
     keeps: list[float] = []
-    residual, previous, share = load, np.inf, 1.0
+    residual, previous, shortfall = load, np.inf, _LEAST_SHORTFALL
     while True:
         multigrid.cycle(correction, residual)
-        energy = sum(level.run(fill_sweeps.dot, residual, correction))
-        largest = max(correction.max(), -correction.min())
+        energies, extremes = zip(*level.run(fill_sweeps.gauge, residual, correction), strict=True)
+        energy, largest = sum(energies), max(extremes)
         if not energy > 1e-280:  # nothing is left that float64 can resolve
             return x[:-1], largest
         spent = len(steps) == MAX_ITERATIONS
-        if spent or (steps and largest <= target * share):
+        if spent or (steps and largest * shortfall <= target):
             share = _smallest_eigenvalue(np.array(steps), np.array(keeps[1:]))
-            if spent or largest <= target * share:
-                return (x + correction)[:-1], largest / share
+            shortfall = max(1 / share - 1, _LEAST_SHORTFALL)
+            if spent or largest * shortfall <= target:
+                return (x + correction)[:-1], max(largest * shortfall, _ROUNDING)
         keeps.append(energy / previous)
         level.run(fill_sweeps.turn, direction, correction, keeps[-1])
         curvature = sum(level.run(fill_sweeps.multiply, *level.operator, direction, product))

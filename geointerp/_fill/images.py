@@ -1,7 +1,8 @@
 """Fill a stack of images that is in memory."""
 
 from collections import defaultdict
-from hashlib import sha1
+from hashlib import sha256
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from .solver import solve
 from .windows import Window
 
 _CELLS_AT_ONCE = 2**25  # of the images that share one set-up
+_STRIP_CELLS = 2**17  # converted at a time, within the processor's cache
+
+Index = tuple[Any, ...]
 
 
 def fill_images(
@@ -30,43 +34,65 @@ def fill_images(
     progress: bool = False,
 ) -> NDArray[Any]:
     """Fill the images in the last two axes."""
-    cells = values.shape[-2] * values.shape[-1]
+    height, width = values.shape[-2:]
     check_memory(
-        values.size * target.dtype.itemsize + cells * 24,
-        f"Filling {values.shape[-2]:,} × {values.shape[-1]:,} cells in memory",
+        values.size * target.dtype.itemsize + height * width * 24,
+        f"Filling {height:,} × {width:,} cells in memory",
         "Chunk the raster, as with raster.chunk(2048).",
     )
     result = np.empty(values.shape, target.dtype)
     mask = None if mask is None else np.asarray(mask)
-    images = {
-        i: (values[i], None if mask is None else mask[i]) for i in np.ndindex(values.shape[:-2])
-    }
-    alike, hole_count = defaultdict(list), 0
-    for i, (image, image_mask) in images.items():
-        missing = source.missing(image, image_mask)
-        alike[sha1(np.packbits([missing, np.isinf(image)]).data).digest()].append(i)
-        hole_count += int(np.count_nonzero(missing))
-    step = int(np.clip(_CELLS_AT_ONCE // cells, 1, 32))
-    groups = [same[i : i + step] for same in alike.values() for i in range(0, len(same), step)]
+    step = max(_STRIP_CELLS // width, 1)
+    strips = [slice(top, top + step) for top in range(0, height, step)]
 
-    def fill(group: list[tuple[int, ...]]) -> list[Census]:
-        fields = [source.to_field(*images[i]) for i in group]
-        census = _fill_alike(fields, rules, bar)
-        for i, field in zip(group, fields, strict=True):
-            result[i] = restore(source, target, field, *images[i])
+    def given(index: Index) -> tuple[NDArray[Any], Bools | None]:
+        return values[index], None if mask is None else mask[index]
+
+    def fill(group: list[Index]) -> list[Census]:
+        fields = {image: np.empty((height, width)) for image in group}
+
+        def read(part: tuple[Index, slice]) -> None:
+            image, rows = part
+            fields[image][rows] = source.to_field(*given((*image, rows)))
+
+        def write(part: tuple[Index, slice]) -> None:
+            image, rows = part
+            result[*image, rows] = restore(
+                source, target, fields[image][rows], *given((*image, rows))
+            )
+
+        thread_map(read, product(group, strips))
+        census = _fill_alike(list(fields.values()), rules, bar)
+        thread_map(write, product(group, strips))
         return [census] * len(group)
 
+    images = {image: given(image) for image in np.ndindex(values.shape[:-2])}
+    groups = _with_same_holes(
+        source, images, int(np.clip(_CELLS_AT_ONCE // (height * width), 1, 32))
+    )
+    total = int(source.missing(values, mask).sum()) if progress else 0
     with (
         warning_once(),
-        tqdm(
-            total=hole_count, desc="Filling", unit=" cells", unit_scale=True, disable=not progress
-        ) as bar,
+        tqdm(desc="Filling", total=total, unit=" cells", disable=not progress) as bar,
     ):
         # Small images take a thread each. Large ones go in turn, and spread their holes instead.
-        counts = thread_map(fill, groups) if cells < 2**18 else list(map(fill, groups))
-        bar.update(hole_count - bar.n)
+        counts = thread_map(fill, groups) if len(strips) <= 2 else list(map(fill, groups))
+        bar.update(total - bar.n)
         report((census for group in counts for census in group), target)
     return result
+
+
+def _with_same_holes(
+    source: CellType, images: dict[Index, tuple[NDArray[Any], Bools | None]], most: int
+) -> list[list[Index]]:
+    """Sort the images into groups, of at most this many, that can share a set-up."""
+    if len(images) == 1:
+        return [list(images)]
+    alike = defaultdict(list)
+    for index, (values, mask) in images.items():
+        pattern = np.packbits([source.missing(values, mask), np.isinf(values)])
+        alike[sha256(pattern.data).digest()].append(index)
+    return [same[i : i + most] for same in alike.values() for i in range(0, len(same), most)]
 
 
 def _fill_alike(fields: list[Floats], rules: Rules, bar: tqdm) -> Census:

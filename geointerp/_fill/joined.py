@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .equation import Equation
 from .holes import coupled, find_holes, leave_out
 from .solver import solve
 from .windows import Blocks, Window
 
-Patch = tuple[Ints, Floats]  # flat indices in the raster, and the values that belong there
+Patch = tuple[Ints, Floats]  # flat indices in the raster, row by row, and their values
 
 
 def solve_crossing(
@@ -24,12 +24,17 @@ def solve_crossing(
     rows = np.arange(window.top, window.bottom)[:, None]
     columns = np.arange(window.left, window.right) % width
 
-    def inside(margin: int) -> np.ndarray:
-        in_rows = (rows >= home.top + margin) & (rows < home.bottom - margin)
-        return in_rows & ((columns >= home.left + margin) & (columns < home.right - margin))
+    def near_sides(box: Window, depth: int) -> Bools:
+        def inside(margin: int) -> Bools:
+            in_rows = (rows >= box.top + margin) & (rows < box.bottom - margin)
+            return in_rows & (columns >= box.left + margin) & (columns < box.right - margin)
+
+        return inside(0) & ~inside(depth)
 
     rejected = np.ones(len(holes.sizes), bool)
-    rejected[labels[inside(0) & ~inside(equation.reach)]] = False
+    rejected[labels[near_sides(home, equation.reach)]] = False
+    # Filling the raster's border first may have cut parts of a hole off from its home.
+    rejected[labels[near_sides(blocks.whole, equation.reach + 1)]] = False
     rejected[labels[blocks.cuts(window, equation.reach)]] = True
     leave_out(field, labels, rejected)
     y, x = np.nonzero(np.isnan(field))
@@ -37,17 +42,17 @@ def solve_crossing(
     return rows[y, 0] * width + columns[x], field[y, x]
 
 
-def paste(block: Window, width: int, field: Floats, patch: Patch) -> Floats:
-    """Copy into a block's field the part of a patch that falls within it."""
-    rows, columns = np.divmod(patch[0], width)
-    here = (
-        (rows >= block.top)
-        & (rows < block.bottom)
-        & (columns >= block.left)
-        & (columns < block.right)
-    )
-    field[rows[here] - block.top, columns[here] - block.left] = patch[1][here]
-    return field
+def part_within(patch: Patch, window: Window, width: int) -> Patch:
+    first, last = np.searchsorted(patch[0], (window.top * width, window.bottom * width))
+    cells, values = patch[0][first:last], patch[1][first:last]
+    inside = (cells - window.left) % width < window.shape[1]
+    return cells[inside], values[inside]
+
+
+def paste(field: Floats, window: Window, width: int, patch: Patch) -> None:
+    """Copy into a window's field the part of a patch that falls within it."""
+    cells, values = part_within(patch, window, width)
+    field[cells // width - window.top, (cells - window.left) % width] = values
 
 
 def solve_block(
@@ -55,6 +60,6 @@ def solve_block(
 ) -> Floats:
     """With the crossing holes pasted in, those that remain lie well inside the block."""
     for patch in patches:
-        paste(block, width, field, patch)
+        paste(field, block, width, patch)
     solve([field], replace(equation, wraps=False), tol)
     return field

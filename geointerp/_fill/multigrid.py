@@ -15,13 +15,20 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._kernels import fill_levels, fill_sweeps
+from .._kernels.fill_levels import MARGIN
 from .._kernels.fill_sweeps import Indices, Taps
 from .._types import Floats, Ints
-from .equation import CROSS, Equation
+from .equation import Equation
 
 DIRECT_SIZE = 600  # a level with no more unknowns than this is factorised
 BAND_SIZE = 100_000  # the unknowns in one thread's share of a pass
 _BAND_ROWS = 8  # enough that the bands either side of one share no neighbour and no parent
+
+
+def unravel(cells: Ints, width: int) -> tuple[Ints, Ints]:
+    """The rows and columns of flat indices, several times faster than `np.divmod`."""
+    rows = cells // width
+    return rows, cells - rows * width
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,10 @@ class _Axis:
             centres = np.r_[centres[-1] - self.period, centres, centres[0] + self.period]
             numbers = np.arange(-1, len(numbers) + 1)
         whole, fraction = np.divmod(np.interp(self.centres, centres, numbers), 1)
-        return whole.astype(np.int64), fraction.astype(np.float32).astype(np.float64)
+        turns, padded = np.divmod(np.arange(-MARGIN, len(whole) + MARGIN), len(whole))
+        whole = whole[padded].astype(np.int64) + turns * len(coarse.centres)
+        # Fractions are stored in single precision, and the coarse operator must use the same.
+        return whole, fraction[padded].astype(np.float32).astype(np.float64)
 
 
 class Level:
@@ -132,16 +142,16 @@ class Multigrid:
         places = fine.rows, fine.columns, *between
         marks, fractions = np.zeros(shape, bool), np.empty((fine.size, 2), np.float32)
         fine.run(fill_levels.mark_parents, *places, fractions, marks)
-        rows, columns = np.divmod(np.flatnonzero(marks), shape[1])
+        rows, columns = unravel(np.flatnonzero(marks), shape[1])
         square = product(range(-reach, reach + 1), repeat=2)
-        taps = (*((dy, dx) for dy, dx in square if abs(dy) + abs(dx) > 1), *CROSS)
+        taps = tuple(tap for tap in square if any(tap))
         coarse = Level(rows, columns, shape, taps, fine.wraps, fine.pool)
         coarse.kinds = np.arange(coarse.size, dtype=np.uint32)
         coarse.weights = np.zeros((coarse.size, len(taps) + 1))
         parents = np.empty((fine.size, 4), np.uint32)
         fine.run(
-            fill_levels.coarsen, *places, np.array([*fine.taps, (0, 0)]), *fine.operator[:3],
-            coarse.numbers, np.array([*taps, (0, 0)]), parents, coarse.weights,
+            fill_levels.coarsen, *places, *fine.operator, np.array([*fine.taps, (0, 0)]),
+            coarse.numbers, (*taps, (0, 0)), parents, coarse.weights,
         )  # fmt: skip
         self.levels.append(coarse)
         self._transfers.append((parents, fractions))

@@ -57,7 +57,8 @@ class Rules:
                     "edges='reflect' was used for them."
                 )
         filled = np.isnan(before) & ~np.isnan(after)
-        return np.concatenate(loops)[filled], after[filled]
+        cells, order = np.unique(np.concatenate(loops)[filled], return_index=True)
+        return cells, after[filled][order]
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from .windows import Block, Window
 Rings = dict[Block, Ring]
 Sweep = Callable[[Rings, float], Mapping[Block, Report]]
 
-MAX_SWEEPS = 200
+PATIENCE = 20  # give up when this many sweeps have not gained a digit
 _MEMORY = 20  # the sweeps that Anderson mixing looks back on
 
 
@@ -34,11 +34,17 @@ def settle_rings(tiling: Tiling, sweep: Sweep, tol: float, bounds: tuple[float, 
     reports = dict(sweep(rings, tol / 10))
     lines = _Lines(tiling)
     active: list[Block] = []
-    mixer = _Anderson()
-    for _ in range(MAX_SWEEPS):
+    mixer, history = _Anderson(), []
+    # The coarse grid pins a plate more firmly than the data do, and so understates its error.
+    target = tol * spread / (1 if tiling.equation.reach == 1 else 5)
+    while True:
         errors = lines.update(reports, _corrections(tiling, reports))
-        unsettled = {block for block, error in errors.items() if not error <= tol * spread}
-        if not unsettled:
+        unsettled = {block for block, error in errors.items() if not error <= target}
+        history.append(max(errors.values()) / spread)
+        stalled = len(history) > PATIENCE and not history[-1] < history[-1 - PATIENCE] / 10
+        if stalled and history[-1] > tol:
+            warn_unconverged(history[-1], tol)
+        if stalled or not unsettled:
             return rings
         if not unsettled <= set(active):
             active, mixer = sorted(unsettled.union(active)), _Anderson()
@@ -49,8 +55,6 @@ def settle_rings(tiling: Tiling, sweep: Sweep, tol: float, bounds: tuple[float, 
         rings.update(changed)
         # A wide hole magnifies the tiles' own errors, so they are solved well beyond `tol`.
         reports.update(sweep(changed, tol / 1000))
-    warn_unconverged(max(errors.values()) / spread, tol)
-    return rings
 
 
 def _cut(image: np.ndarray, window: Window) -> np.ndarray:
@@ -65,7 +69,6 @@ def _corrections(tiling: Tiling, reports: Mapping[Block, Report]) -> dict[Block,
     equation = replace(
         tiling.equation, tension=tension / (tension + (1 - tension) / tiling.factor**2)
     )
-    whole = Window(0, coarse.shape[0], 0, coarse.shape[1])
     windows = {block: tiling[block].coarse_window for block in reports}
     means, holes, load = (
         np.empty(coarse.shape),
@@ -74,8 +77,8 @@ def _corrections(tiling: Tiling, reports: Mapping[Block, Report]) -> dict[Block,
     )
     for block, report in reports.items():
         core = coarse[block].within(windows[block])
-        means[coarse[block].within(whole)] = report.means[core]
-        holes[coarse[block].within(whole)] = report.coarse_holes[core]
+        means[coarse[block].within(coarse.whole)] = report.means[core]
+        holes[coarse[block].within(coarse.whole)] = report.coarse_holes[core]
     usable = np.isfinite(means)
     gaps = {}
     for block, report in reports.items():
@@ -85,7 +88,7 @@ def _corrections(tiling: Tiling, reports: Mapping[Block, Report]) -> dict[Block,
             _cut(means, window), report.means, out=np.zeros(window.shape), where=shared
         )
         defect = apply(coarse.equation_in(window, equation), gaps[block], shared)
-        load[coarse[block].within(whole)] = -defect[coarse[block].within(window)]
+        load[coarse[block].within(coarse.whole)] = -defect[coarse[block].within(window)]
     scale = max(np.abs(gap).max() for gap in gaps.values()) or 1.0
     shift = np.where(holes, np.nan, np.where(usable, 0, np.inf))
     solve([shift], equation, 1e-6, load=load / scale)

@@ -10,24 +10,24 @@ from tqdm.auto import tqdm
 from .._checks import check_memory
 from .._errors import warn
 from .._kernels import fill_holes, fill_levels
+from .._kernels.fill_holes import Labels
 from .._threads import thread_count, thread_map
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .equation import Equation, stencils
 from .gradients import conjugate_gradients
 from .holes import coupled, find_holes, leave_out
-from .multigrid import BAND_SIZE, Level, Multigrid
+from .multigrid import BAND_SIZE, Level, Multigrid, unravel
 
-SMALL_HOLE = 64  # up to this many cells, relaxation alone is quicker than setting up multigrid
 BATCH_SIZE = 40_000  # cells: few enough to stay in the processor's cache
+_THIN = {1: 8, 2: 4}  # cells across, by the equation's reach
 _BYTES_PER_CELL = {1: 220, 2: 380}  # by the equation's reach
 
 
 @dataclass(frozen=True)
 class _Batch:
-    """The cells of some whole holes, in row order."""
+    """The flat indices of some whole holes, in order."""
 
-    rows: Ints
-    columns: Ints
+    cells: Ints
     shallow: bool
 
 
@@ -44,25 +44,25 @@ def solve(
     `tol` is a fraction of the range of the values around the holes. If the equation is given a
     right-hand side, `load`, it is an absolute error instead.
     """
-    batches = sorted(_batches(fields, equation), key=lambda batch: -len(batch.rows))
+    batches = sorted(_batches(fields, equation), key=lambda batch: -len(batch.cells))
     if not batches:
         return
     check_memory(
-        len(batches[0].rows) * _BYTES_PER_CELL[equation.reach],
-        f"Filling a hole of {len(batches[0].rows):,} cells at once",
+        len(batches[0].cells) * _BYTES_PER_CELL[equation.reach],
+        f"Filling a hole of {len(batches[0].cells):,} cells at once",
         "Chunk the raster, as with raster.chunk(2048), or set max_distance or max_hole_size.",
     )
 
     def fill(batch: _Batch, pool: Executor | None = None) -> float:
         error = _solve_batch(batch, fields, equation, tol, load, pool)
         if bar is not None:
-            bar.update(len(batch.rows) * len(fields))
+            bar.update(len(batch.cells) * len(fields))
         return error
 
     # Threads take a batch each, but share those that would keep the others waiting.
     threads = thread_count()
-    fair_share = max(sum(len(batch.rows) for batch in batches) / threads, 3 * BAND_SIZE)
-    shared = sum(len(batch.rows) > min(fair_share, 20 * BAND_SIZE) for batch in batches)
+    fair_share = max(sum(len(batch.cells) for batch in batches) / threads, 3 * BAND_SIZE)
+    shared = sum(len(batch.cells) > min(fair_share, 20 * BAND_SIZE) for batch in batches)
     with ThreadPoolExecutor(threads) as pool:
         errors = [fill(batch, pool if threads > 1 else None) for batch in batches[:shared]]
     errors += thread_map(fill, batches[shared:])
@@ -87,28 +87,40 @@ def _batches(fields: Sequence[Floats], equation: Equation) -> list[_Batch]:
             leave_out(field, labels, ~holes.anchored)
         return _batches(fields, equation)
     if equation.reach > 1:
-        labels, holes = find_holes(coupled(missing, equation), known, equation.wraps)
-    sizes = (
-        holes.sizes
-        if equation.reach == 1
-        else np.bincount(labels[missing], minlength=len(holes.sizes))
-    )
+        labels, _ = find_holes(coupled(missing, equation), known, equation.wraps)
+        labels *= missing
+    sizes = holes.sizes if equation.reach == 1 else np.bincount(labels[missing])
 
-    small = sizes <= SMALL_HOLE
-    large = sizes > BATCH_SIZE
+    wide, large = _wide(labels, known, equation, len(sizes)), sizes > BATCH_SIZE
     numbers, count = np.zeros(len(sizes), np.int64), 0
-    for kind in (small, ~small & ~large, large):
+    for kind in (~wide & ~large, ~wide & large, wide & ~large, wide & large):
         numbers[kind] = count + (np.cumsum(sizes[kind]) - sizes[kind]) // BATCH_SIZE
         count = numbers.max() + 1
     totals = np.bincount(numbers, sizes).astype(np.int64)
-    ends, cells = np.cumsum(totals) - totals, np.empty((2, totals.sum()), np.int64)
-    fill_holes.sort_cells(labels, missing, numbers, ends, cells)
-    last_small = numbers[small].max()
-    return [
-        _Batch(cells[0, end - total : end], cells[1, end - total : end], number <= last_small)
-        for number, (end, total) in enumerate(zip(ends, totals, strict=True))
-        if total
+    ends, cells = np.cumsum(totals) - totals, np.empty(totals.sum(), np.int64)
+    fill_holes.sort_cells(labels, numbers, ends, cells)
+    last_thin = numbers[~wide].max(initial=-1)
+    parts = enumerate(np.split(cells, ends[:-1]))
+    return [_Batch(part, shallow=number <= last_thin) for number, part in parts if len(part)]
+
+
+def _wide(labels: Labels, known: Bools, equation: Equation, count: int) -> Bools:
+    """Which holes cover a patch without data. For the rest, multigrid costs more than it saves."""
+    side = _THIN[equation.reach]
+    steps = [
+        max(round(side / max(ratio, 1)), 1) for ratio in (equation.aspect, 1 / equation.aspect)
     ]
+    corners = []
+    for axis, step in enumerate(steps):
+        patches = max(known.shape[axis] // step, 1)
+        lines = known.swapaxes(0, axis)[: patches * step]
+        known = np.logical_or.reduce(
+            [lines[k::step] for k in range(min(step, len(lines)))]
+        ).swapaxes(0, axis)
+        corners.append(slice(0, patches * step, step))
+    wide = np.zeros(count, bool)
+    wide[labels[*corners][~known]] = True
+    return wide
 
 
 def _solve_batch(
@@ -120,8 +132,10 @@ def _solve_batch(
     pool: Executor | None,
 ) -> float:
     """Fill one batch in every field, with one set-up. Returns the largest estimated error."""
-    level = _finest_level(batch, fields[0].shape[1], equation, pool)
-    rim = batch.rows, batch.columns, np.array(level.taps), equation.wraps, level.links
+    width = fields[0].shape[1]
+    rows, columns = unravel(batch.cells, width)
+    level = _finest_level(rows, columns, width, equation, pool)
+    rim = rows, columns, np.array(level.taps), equation.wraps, level.links
     multigrid, worst = None, 0.0
     for field in fields:
         pull = level.vector()
@@ -131,18 +145,20 @@ def _solve_batch(
         middle, scale = least / 2 + greatest / 2, (greatest / 2 - least / 2) * 2 or 1.0
         level.run(fill_levels.read_rim, *rim, field, level.weights, middle, level.kinds, pull)
         if load is not None:
-            pull[:-1] += load[batch.rows, batch.columns]
+            pull[:-1] += load.take(batch.cells)
         pull /= scale
         multigrid = multigrid or Multigrid(level, equation, batch.shallow)
         x, error = conjugate_gradients(multigrid, pull, tol)
-        field[batch.rows, batch.columns] = middle + scale * x
+        field.put(batch.cells, middle + scale * x)
         worst = max(error, worst)
     return worst
 
 
-def _finest_level(batch: _Batch, width: int, equation: Equation, pool: Executor | None) -> Level:
-    """The batch's unknowns, on a grid cropped to them."""
-    rows, columns = batch.rows - batch.rows[0], batch.columns
+def _finest_level(
+    rows: Ints, columns: Ints, width: int, equation: Equation, pool: Executor | None
+) -> Level:
+    """The unknowns, on a grid cropped to them."""
+    rows = rows - rows[0]
     if not equation.wraps:
         columns = columns - columns.min()
         width = columns.max() + 1

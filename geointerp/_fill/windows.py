@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Bools, Ints
+from .._types import Bools
 from .equation import Equation
 
 Block = tuple[int, int]
@@ -52,6 +52,10 @@ class Blocks:
         return self.row_edges[-1], self.column_edges[-1]
 
     @property
+    def whole(self) -> Window:
+        return Window(0, self.shape[0], 0, self.shape[1])
+
+    @property
     def sizes(self) -> tuple[tuple[int, ...], ...]:
         return tuple(
             tuple(np.diff(edges).tolist()) for edges in (self.row_edges, self.column_edges)
@@ -80,12 +84,6 @@ class Blocks:
 
     def equation_in(self, window: Window, equation: Equation) -> Equation:
         return replace(equation, wraps=self.closes(window))
-
-    def holding(self, cells: Ints) -> Ints:
-        """The block of each of these flat indices, as a row of two numbers."""
-        rows, columns = np.divmod(cells, self.shape[1])
-        pairs = (self.row_edges, rows), (self.column_edges, columns)
-        return np.column_stack([np.searchsorted(*pair, side="right") - 1 for pair in pairs])
 
     def cuts(self, window: Window, depth: int) -> Bools:
         """The window's cells that lie within `depth` of a side where the raster goes on."""

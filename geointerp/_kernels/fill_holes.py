@@ -4,9 +4,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Bools, Floats, Ints
-from .jit import kernel
+from .jit import inlined, kernel
 
 Labels = NDArray[np.int32]
+
+
+@inlined
+def _end_of_run(line: Labels, start: int) -> int:
+    stop = np.uint64(start)
+    while stop < np.uint64(len(line)) and line[stop] == line[start]:
+        stop += np.uint64(1)
+    return np.int64(stop)  # type: ignore[return-value]
 
 
 @kernel
@@ -14,37 +22,37 @@ def measure(labels: Labels, known: Bools, sizes: Ints, boxes: Ints, anchored: Bo
     """Count each label's cells, bound them, and see whether any lies beside a known cell."""
     height, width = labels.shape
     for row in range(height):
-        stop = 0
+        line, stop = labels[row], 0
         while stop < width:
-            start, label = stop, labels[row, stop]
-            while stop < width and labels[row, stop] == label:
-                stop += 1
+            start, label, stop = stop, line[stop], _end_of_run(line, stop)
             if label == 0:
                 continue
             sizes[label] += stop - start
-            boxes[label, 0], boxes[label, 1] = min(boxes[label, 0], row), row + 1
-            boxes[label, 2], boxes[label, 3] = (
-                min(boxes[label, 2], start),
-                max(boxes[label, 3], stop),
-            )
-            found = (
-                anchored[label] or known[row, max(start - 1, 0)] or known[row, min(stop, width - 1)]
-            )
+            boxes[label, 0] = min(boxes[label, 0], row)
+            boxes[label, 1] = row + 1
+            boxes[label, 2] = min(boxes[label, 2], start)
+            boxes[label, 3] = max(boxes[label, 3], stop)
+            found = anchored[label] or known[row, max(start - 1, 0)]
+            found = found or known[row, min(stop, width - 1)]
             while not found and start < stop:
                 found = known[max(row - 1, 0), start] or known[min(row + 1, height - 1), start]
+                found = found or known[row, start]  # a label may have been grown over data
                 start += 1
             anchored[label] = found
 
 
 @kernel
-def sort_cells(labels: Labels, missing: Bools, batches: Ints, ends: Ints, cells: Ints) -> None:
-    """List the missing cells batch by batch, in row order. `ends` begins as the batches' starts."""
+def sort_cells(labels: Labels, batches: Ints, ends: Ints, cells: Ints) -> None:
+    """List the labelled cells batch by batch, in row order. `ends` begins at their starts."""
     for row in range(labels.shape[0]):
-        for column in range(labels.shape[1]):
-            if missing[row, column]:
-                batch = batches[labels[row, column]]
-                cells[0, ends[batch]], cells[1, ends[batch]] = row, column
-                ends[batch] += 1
+        line, stop = labels[row], 0
+        while stop < len(line):
+            start, label, stop = stop, line[stop], _end_of_run(line, stop)
+            if label:
+                first = ends[batches[label]]
+                ends[batches[label]] += stop - start
+                for k in range(stop - start):
+                    cells[np.uint64(first + k)] = row * len(line) + start + k
 
 
 @kernel

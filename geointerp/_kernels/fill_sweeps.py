@@ -15,6 +15,8 @@ Indices = NDArray[np.uint32]  # unsigned, to spare each look-up the test for a n
 Fractions = NDArray[np.float32]
 Taps = tuple[tuple[int, int], ...]
 
+_STRETCH = 256
+
 
 @inlined
 def _pull(
@@ -33,12 +35,22 @@ def relax(
     start: int, stop: int, links: Indices, kinds: Indices, weights: Floats, taps: Taps,
     x: Floats, load: Floats, backward: bool,
 ) -> None:  # fmt: skip
-    """One Gauss–Seidel sweep."""
-    first, step = (stop - 1, -1) if backward else (start, 1)
-    for count in range(stop - start):
-        i = np.uint64(first + step * count)
-        inverse = 1 / weights[kinds[i], len(taps)]
-        x[i] = (load[i] - _pull(i, links, kinds, weights, taps, x)) * inverse
+    """One Gauss–Seidel sweep.
+
+    It takes every other unknown of a stretch and then the rest, so that none waits for the last.
+    """
+    # Stretches are counted from `start`, so that going backward exactly reverses the order.
+    turns = 2 * -((start - stop) // _STRETCH)
+    for count in range(turns):
+        turn = turns - 1 - count if backward else count
+        low = start + turn // 2 * _STRETCH + turn % 2
+        length = (min(low - turn % 2 + _STRETCH, stop) - low + 1) // 2
+        first, step = (low + 2 * (length - 1), -2) if backward else (low, 2)
+        for n in range(length):
+            i = np.uint64(first + step * n)
+            x[i] = (load[i] - _pull(i, links, kinds, weights, taps, x)) / weights[
+                kinds[i], len(taps)
+            ]
 
 
 @kernel
@@ -86,11 +98,14 @@ def prolong(
 
 
 @summing_kernel
-def dot(start: int, stop: int, a: Floats, b: Floats) -> float:
-    total = 0.0
+def gauge(start: int, stop: int, residual: Floats, correction: Floats) -> tuple[float, float]:
+    """The product of the two, and the largest magnitude in the correction."""
+    total, largest = 0.0, 0
+    bits = correction.view(np.int64)  # they sort as the magnitudes do, and their max vectorises
     for i in range(np.uint64(start), np.uint64(stop)):
-        total += a[i] * b[i]
-    return total
+        total += residual[i] * correction[i]
+        largest = max(largest, bits[i] & (2**63 - 1))
+    return total, np.int64(largest).view(np.float64)
 
 
 @kernel

@@ -14,62 +14,44 @@ from typing import Any
 
 import dask
 import dask.array as da
-from dask.base import tokenize
 from dask.delayed import Delayed
 
+from .._fill.cells import CellType
+from .._fill.rules import Rules
 from .._fill.schwarz import Rings, settle_rings
 from .._fill.tiles import Report, Tiling
-from .._fill.windows import Block, Blocks
+from .._fill.windows import Block
 from .._threads import thread_count
 from . import fill_graphs as graphs
+from .fill_fields import LazyField
 
 
-def settled_rings(
-    field: da.Array,
-    blocks: Blocks,
-    tiling: Tiling,
-    tol: float,
-    bounds: tuple[float, float],
-    rivals: int,
-) -> Delayed:
-    """The task that iterates. It shares the machine's threads with `rivals` such tasks in all."""
-    name = f"fill-iterate-{tokenize(field.name, tiling.equation, tiling.blocks, tol)}"
-    return Delayed(
-        name, {name: (partial(_iterate, name, field, blocks, tiling, tol, bounds, rivals),)}
-    )
-
-
-def fill_tiles(
-    field: da.Array, blocks: Blocks, tiling: Tiling, tol: float, rings: Delayed
+def fill_in_tiles(
+    field: LazyField, rules: Rules, target: CellType, bounds: tuple[float, float], rivals: int
 ) -> da.Array:
-    field = graphs.after(rings, field)
-    tasks = {}
+    """The data lie within `bounds`. In all, `rivals` such images share the machine's threads."""
+    tiling = Tiling(field.blocks.shape, rules.equation)
+    key = field.name("iterate", rules.equation, rules.tol, tiling.blocks, rivals)
+    rings = Delayed(key, {key: (partial(_iterate, field, tiling, rules.tol, bounds, rivals),)})
+    field, calls = field.after(rings), {}
     for block in tiling.blocks:
         tile = tiling[block]
-        ring = (getitem, rings.key, block)
-        tasks[block] = (partial(tile.fill, tol / 2), graphs.read(field, blocks, tile.window), ring)
-    name = f"fill-tile-{tokenize(rings.key)}"
-    return graphs.field(name, tiling.blocks, tasks, field, rings).rechunk(blocks.sizes)
+        filling = partial(tile.fill, rules.tol / 10), field.read(tile.window), (getitem, key, block)
+        calls[block] = field.restored(target, tile.core, filling)
+    name = field.name("tile", key, target)
+    return graphs.image(name, tiling.blocks, target.dtype, calls, *field.arrays.values(), rings)
 
 
 def _iterate(
-    name: str,
-    field: da.Array,
-    blocks: Blocks,
-    tiling: Tiling,
-    tol: float,
-    bounds: tuple[float, float],
-    rivals: int,
+    field: LazyField, tiling: Tiling, tol: float, bounds: tuple[float, float], rivals: int
 ) -> Rings:
     def sweep(rings: Rings, tol: float) -> dict[Block, Report]:
-        tasks = {}
+        calls = {}
         for block, ring in rings.items():
             tile = tiling[block]
-            tasks[block] = (
-                partial(tile.report, tol, ring=ring),
-                graphs.read(field, blocks, tile.window),
-            )
-        return compute(graphs.results(f"fill-sweep-{tokenize(name, rings)}", tasks, field))
+            calls[block] = partial(tile.report, tol, ring=ring), field.read(tile.window)
+        name = field.name("sweep", tiling.equation, tiling.blocks, tol, rings)
+        return compute(graphs.results(name, calls, *field.arrays.values()))
 
     with _inner_scheduler(rivals) as compute:
         return settle_rings(tiling, sweep, tol, bounds)

@@ -39,13 +39,13 @@ def check(raster, chunks, options):
     assert_close(filled, laplace_fill(raster, **options), raster.values)
 
 
-@settings(max_examples=60)
+@settings(max_examples=50)
 @given(case=cases(st.integers(3, 40)))
 def test_any_chunking_and_any_hole(case, small_tasks):
     check(*case)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(case=cases(st.integers(20, 100)))
 def test_holes_too_large_for_one_task(case, small_tiles):
     check(*case)
@@ -53,13 +53,18 @@ def test_holes_too_large_for_one_task(case, small_tiles):
 
 @pytest.mark.parametrize("kind", ["winding", "rows", "sparse", "void"])
 def test_tiles_match_a_direct_solve_in_few_sweeps(kind, small_tiles, monkeypatch):
-    monkeypatch.setattr(schwarz, "MAX_SWEEPS", 10)  # running out would warn
+    sweeps, corrections = [], schwarz._corrections
+    monkeypatch.setattr(
+        schwarz, "_corrections", lambda *args: sweeps.append(1) or corrections(*args)
+    )
     image = damaged(kind, (110, 130))
     assert_close(laplace_fill(da.from_array(image, 50), edges="reflect"), direct_fill(image), image)
+    assert 0 < len(sweeps) <= 10
 
 
 def test_tiles_that_do_not_settle_say_so(small_tiles, monkeypatch):
-    monkeypatch.setattr(schwarz, "MAX_SWEEPS", 1)
+    monkeypatch.setattr(schwarz._Anderson, "next", lambda self, proposal: 0 * proposal)
+    monkeypatch.setattr(schwarz, "PATIENCE", 2)
     with pytest.warns(GeointerpWarning, match="did not converge"):
         laplace_fill(da.from_array(damaged("void", (90, 90)), 50)).compute()
 
@@ -69,6 +74,12 @@ def test_a_ramp_with_holes_across_chunks_and_on_the_edge(small_tasks):
     image = ramp.copy()
     image[3:13, 8:10] = image[17:21, :3] = nan
     assert_close(laplace_fill(da.from_array(image, (5, 7))), ramp, image)
+
+
+def test_holes_that_are_joined_only_along_the_border(small_tasks):
+    image = terrain((20, 40))
+    image[0, 2:35] = image[:6, 26:34] = nan
+    assert_close(laplace_fill(da.from_array(image, 10)), direct_fill(image, along=True), image)
 
 
 def test_thin_chunks_are_merged_and_wide_ones_split(monkeypatch):

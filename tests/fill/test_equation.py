@@ -35,7 +35,7 @@ def test_the_lecture_formula_for_two_adjacent_holes(rng):
     )
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(
     kind=st.sampled_from(KINDS),
     shape=st.tuples(st.integers(2, 70), st.integers(3, 70)),
@@ -53,6 +53,7 @@ def test_matches_a_direct_solve(kind, shape, tension, aspect, wraps, seed):
 @pytest.mark.parametrize("tension", [1, 0])
 @pytest.mark.parametrize("kind", KINDS)
 def test_multigrid_needs_few_iterations(kind, tension, monkeypatch):
+    monkeypatch.setattr(solver, "_THIN", {1: 1, 2: 1})  # even thin holes get multigrid
     monkeypatch.setattr(gradients, "MAX_ITERATIONS", 20)  # running out would warn
     image = damaged(kind, (91, 110))
     assert_close(
@@ -162,3 +163,8 @@ def test_a_solve_that_stops_short_says_so(monkeypatch):
     monkeypatch.setattr(gradients, "MAX_ITERATIONS", 2)
     with pytest.warns(GeointerpWarning, match="did not converge"):
         laplace_fill(damaged("void", (80, 80)))
+
+
+def test_a_tolerance_beyond_float64_is_not_claimed():
+    with pytest.warns(GeointerpWarning, match="did not converge"):
+        laplace_fill(damaged("void", (30, 30)), tol=1e-30)

@@ -115,7 +115,7 @@ def test_a_labelled_mask_is_matched_by_its_coordinates():
 def test_a_rotated_raster_takes_its_cell_size_from_the_transform():
     image = damaged("void", (20, 20))
     raster = xr.DataArray(image, dims=("y", "x")).rio.write_crs(32611)
-    raster = raster.rio.write_transform(Affine.rotation(30) * Affine.scale(10, -30))
+    raster = raster.rio.write_transform(Affine(8, 18, 0, 6, -24, 0))
     far = np.isnan(laplace_fill(as_raster(image, 3), max_distance=45).values)
     filled = laplace_fill(raster, max_distance="45 m")
     assert_close(filled, direct_fill(image, aspect=3, left=far), image)

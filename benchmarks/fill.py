@@ -1,0 +1,142 @@
+"""Laplace filling beside PyAMG and GDAL: speed, scaling, memory, and accuracy on terrain."""
+
+import tempfile
+from functools import partial
+
+import numpy as np
+import rasterio.fill
+import rioxarray
+from scipy import ndimage, sparse
+
+from geointerp import laplace_fill
+
+from . import harness
+
+# The surface is harmonic and its border is known, so the fill must give it back.
+OUT_OF_CORE = """
+import time, dask, dask.array as da, numpy as np, geointerp
+
+def surface(block_info):
+    (top, bottom), (left, right) = block_info[None]["array-location"]
+    y, x = np.ogrid[top:bottom, left:right]
+    return y, x, ((x - 6144) ** 2 - (y - 6144) ** 2) / 6144**2 / 2
+
+def damaged(block_info=None):
+    y, x, z = surface(block_info)
+    missing = np.random.default_rng([y[0, 0], x[0, 0]]).random(z.shape, np.float32) < 0.7
+    missing |= (abs(x - 5000.5) < 1200) & (abs(y - 7000.5) < 1200)
+    return np.where(missing & (x % 12287 > 0) & (y % 12287 > 0), np.nan, z).astype(np.float32)
+
+def error(filled, block_info=None):
+    return np.abs(filled - surface(block_info)[2])
+
+raster = da.map_blocks(damaged, chunks=((2048,) * 6,) * 2, meta=np.empty((0, 0), np.float32))
+start = time.perf_counter()
+with dask.config.set(scheduler="threads", num_workers=2):
+    worst = geointerp.laplace_fill(raster).map_blocks(error, dtype=float).max().compute()
+print(time.perf_counter() - start, worst)
+"""
+
+FIRST_CALL = """
+import time, numpy as np
+from geointerp import laplace_fill
+image = np.pad(np.full((99, 99), np.nan), 2, constant_values=np.arange(4).reshape(2, 2))
+start = time.perf_counter()
+laplace_fill(image)
+print(time.perf_counter() - start)
+"""
+
+
+def clouded(side, across=16):
+    """A rough surface with 30% of it in cloud-shaped holes, on a scale of `side / across`."""
+    rng = np.random.default_rng(0)
+
+    def noise(cells):
+        return ndimage.zoom(rng.normal(size=(cells, cells)), side / cells)
+
+    clouds = noise(across) + 0.4 * noise(4 * across) + 0.1 * noise(16 * across)
+    return np.where(clouds > np.quantile(clouds, 0.7), np.nan, noise(32) + 0.1 * noise(256))
+
+
+def with_pyamg(image):
+    import pyamg
+
+    def second_difference(size):
+        step = sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+        return step.T @ step
+
+    values, missing = np.nan_to_num(image).ravel(), np.isnan(image).ravel()
+    rows = sparse.kronsum(*map(second_difference, image.shape[::-1]), format="csr")[missing]
+    matrix = sparse.csr_matrix(rows[:, missing])
+    solver = pyamg.ruge_stuben_solver(matrix)
+    values[missing] = solver.solve(-(rows @ values), tol=1e-9, accel="cg")
+    return values.reshape(image.shape)
+
+
+def with_gdal(image):
+    return rasterio.fill.fillnodata(image.copy(), ~np.isnan(image))
+
+
+def speed(kind, across):
+    image = clouded(2048, across)
+    case = f"2048 × 2048, 30% in {kind} clouds"
+    ours, filled = harness.best_time(partial(laplace_fill, image, edges="reflect"))
+    if harness.has_module("pyamg"):
+        theirs, exact = harness.best_time(partial(with_pyamg, image), 1)
+        harness.agree(case, np.abs(filled - exact).max(), 1e-6 * np.ptp(exact))
+        harness.compare(case, ours, "PyAMG", theirs)
+    theirs, _ = harness.best_time(partial(with_gdal, image))
+    harness.compare(case, ours, "GDAL fillnodata", theirs, "(another method: answers differ)")
+    bending, _ = harness.best_time(partial(laplace_fill, image, tension=0), 2)
+    harness.report(f"{case}, tension=0", f"{bending:.3g} s")
+
+
+def scaling():
+    for side in (512, 1024):
+        small, large = (
+            harness.best_time(partial(laplace_fill, clouded(n)))[0] for n in (side, 4 * side)
+        )
+        harness.report(f"16× the cells of {side} × {side}", f"{large / small:.1f}× the time")
+
+
+def terrain(folder):
+    truth = rioxarray.open_rasterio(folder / "rasters" / "srtm3_N44W072.tif")[0].astype(float)
+    rng = np.random.default_rng(0)
+    y, x = np.indices(truth.shape)
+    holes = np.zeros(truth.shape, bool)
+    for row, column, radius in rng.uniform((40, 40, 3), (1160, 1160, 25), (100, 3)):
+        holes |= np.hypot(y - row, x - column) < radius
+    fills = {f"tension={t:g}": laplace_fill(truth, mask=holes, tension=t).values for t in (1, 0)}
+    fills["GDAL"] = with_gdal(truth.where(~holes).values)
+    errors = {name: np.sqrt(np.mean((z - truth.values)[holes] ** 2)) for name, z in fills.items()}
+    figures = ", ".join(f"{name} {error:.1f} m" for name, error in errors.items())
+    gain = 1 - errors["tension=0"] / errors["GDAL"]
+    harness.report("RMSE in holes punched into SRTM", f"{figures}; {gain:.0%} below GDAL")
+
+
+def out_of_core():
+    case = "12,288 × 12,288 in chunks, 70% missing and a void, two threads"
+    output, peak = harness.in_new_process(OUT_OF_CORE)
+    seconds, error = map(float, output.split())
+    harness.agree(case, error, 1e-6)
+    harness.report(case, f"{seconds:.0f} s, {peak:.2f} GiB, error {error:.1g} of the range")
+
+
+def first_call():
+    with tempfile.TemporaryDirectory() as cache:
+        output, _ = harness.in_new_process(FIRST_CALL, env={"NUMBA_CACHE_DIR": cache})
+    harness.report("first call, compiling", f"{float(output):.1f} s")
+
+
+def main():
+    speed("large", 16)
+    speed("small", 64)
+    scaling()
+    if folder := harness.real_data():
+        terrain(folder)
+    first_call()
+    out_of_core()
+
+
+if __name__ == "__main__":
+    main()
