@@ -1,5 +1,7 @@
 """Thin plate splines onto a grid, fit included, beside SciPy and ferreus-rbf."""
 
+from functools import partial
+
 import geopandas
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -29,8 +31,8 @@ def stations(count):
     )
 
 
-def cell_centres():
-    axis = (np.arange(SIDE) + 0.5) / SIDE
+def cell_centres(side=SIDE):
+    axis = (np.arange(side) + 0.5) / side
     return np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
 
 
@@ -45,16 +47,15 @@ def scipy(points, values, cells):
     return RBFInterpolator(points, values)(cells)
 
 
-def ferreus(points, values, cells):
-    """With its fast multipole evaluation, which by default it leaves off for small sets."""
+def ferreus(points, values, cells, **options):
     import ferreus_rbf
     from ferreus_rbf.config import Params
     from ferreus_rbf.interpolant_config import InterpolantSettings, RBFKernelType
 
     kernel = RBFKernelType.ThinPlateSpline
-    params = Params(kernel, direct_eval_threshold=0)
+    params = Params(kernel, **options)
     fitted = ferreus_rbf.RBFInterpolator(
-        points, values[:, None], InterpolantSettings(kernel), params
+        points, values[:, None], InterpolantSettings(kernel), params=params
     )
     return fitted.evaluate(cells).ravel()
 
@@ -84,7 +85,11 @@ def alone(count):
 def main():
     print(f"Thin plate spline onto {SIDE} × {SIDE} cells")
     fast = {"ferreus-rbf": ferreus} if harness.has_module("ferreus_rbf") else {}
-    beside_peers(2000, {"SciPy": scipy, **fast})
+    # Below 4,096 stations it leaves its fast multipole evaluation off, unless told otherwise.
+    tuned = {
+        f"{name}, multipole": partial(peer, direct_eval_threshold=0) for name, peer in fast.items()
+    }
+    beside_peers(2000, {"SciPy": scipy, **fast, **tuned})
     beside_peers(100_000, fast)
     (smaller, _), (seconds, memory) = alone(100_000), alone(1_000_000)
     figure = f"{seconds:.3g} s, {seconds / smaller:.1f}x the time of 100,000; {memory:.2f} GiB"

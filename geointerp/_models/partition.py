@@ -6,7 +6,6 @@ stations it holds, so a blend of exact fits is exact. The rest of the stencil is
 sparsely with distance: on a ship's track the nearest stations alone would all lie on one line.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +18,11 @@ from .space import east_and_north
 
 # How many boxes cover a point: those of the usual size, and those of twice that or more. The large
 # ones lie in gaps, where neighbouring fits differ most and need the gentlest blend.
-_COVER = (2.5, 9.0)
-_HELD = 0.5  # the share of a stencil that its box may hold
+_COVER = (2.3, 9.0)
+_HELD = 0.62  # the share of a stencil that its box may hold
 # The rest of a stencil: from the stations thinned to 2^level sides apart, the nearest so many.
-_RINGS = ((2, 1 / 16), (1, 1 / 12), (0, 1 / 8), (-1, 1 / 4), (-2, 1 / 2), (-3, 1))
+_RINGS = {5: 0.04, 3: 0.06, 1: 0.08, 0: 0.2, -1: 0.5, -2: 1.0, -3: 1.0}
+_FEWEST_IN_RING = 3
 
 
 class Cover(NamedTuple):
@@ -199,8 +199,9 @@ class Partition:
             offered = nearest if stations is None else stations[nearest]
             append_new(stencils, counts, rows, offered, len(self._points))
 
-        for level, share in _RINGS:
-            offer(*self._thinned[max(octave - level, 0)], math.ceil(share * self.size))
+        for level, share in _RINGS.items():
+            if (wanted := round(share * self.size)) >= _FEWEST_IN_RING:
+                offer(*self._thinned[max(octave - level, 0)], wanted)
         if counts.min() < self.size:
             self._tree = self._tree or cKDTree(self._points, balanced_tree=False)
             offer(None, self._tree, self.size)

@@ -32,6 +32,10 @@ class Radial:
         """Whether it is known to have no kink but at zero."""
         return self.function is None and self.support == np.inf
 
+    @property
+    def far_field_nodes(self) -> int:
+        return 19 if self.shape.kind == kernels.GAUSSIAN else 14
+
     def __call__(self, distances: Floats) -> Floats:
         return self._of_squared(np.array(np.square(distances), dtype=np.float64, order="C"))
 

@@ -60,7 +60,10 @@ class Trials:
         plain = replace(basis, normalized=False)
         system = System(self.sites, stencils, plain, np.broadcast_to(smoothing, len(values)))
         weights = system.solve(values / np.ptp(values)).weights
-        if system.amplification(weights).max() > MOST_AMPLIFICATION:
+        # A patch is only evaluated near its middle, where its terms are far from their largest.
+        if system.amplification(weights).max() > MOST_AMPLIFICATION * (
+            6 if self._patch_size else 1
+        ):
             return math.inf
         most_hidden = stencils.shape[1] - 2
         errors = np.array(

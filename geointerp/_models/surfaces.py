@@ -23,9 +23,9 @@ from .splines import Basis, Splines, System
 Neighbors = int | Literal["auto"] | None
 
 MOST_GLOBAL = 3000  # stations that "auto" still solves at once
-PATCH_SIZE = 128
+PATCH_SIZE = 112
 # Terms that cancel from more than this many times the data's range leave errors above 1e-9 of it.
-MOST_AMPLIFICATION = 3e5
+MOST_AMPLIFICATION = 1.5e6
 
 _BATCH_BYTES = 2**22
 _KEPT_BYTES = 2**28
@@ -41,7 +41,7 @@ def patch_size(neighbors: Neighbors, stations: float) -> int | None:
 def check_size(neighbors: Neighbors, stations: int) -> None:
     size = patch_size(neighbors, stations) or stations
     check_memory(
-        8 * size**2,
+        24 * size**2,  # the factors, and the inverse that held-out errors need, twice over
         f"One solve for {size:,} stations",
         'Use neighbors="auto", which blends small local solves.',
     )
@@ -146,7 +146,8 @@ class GlobalSurface(Surface):
             centres = self.sites.points[None]
             return self.basis.evaluate(targets, starts, centres, self.splines) + self.level
         if radial.is_analytic:
-            nodes = 14 + round(math.log(max(self.amplification / 30, 1), 6))
+            # Each node gains a factor of about 6, to make up for what cancels.
+            nodes = radial.far_field_nodes + round(math.log(max(self.amplification / 30, 1), 6))
             (sums,) = radial_sums(self.sites, cells, self._add, 1, nodes=nodes)
         else:
             sums = np.zeros(len(cells))
