@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .fuzzy import Rules
-from .jit import kernel
+from .jit import kernel, subroutine, use_wide_vectors
 from .neighbors import LANES
 from .vector_math import exp
 
@@ -19,10 +19,11 @@ _TOTAL, _WEIGHTED, _NEAREST = (row * LANES for row in range(5, 8))
 _ACCEPTED, _WELL_SPREAD, _SUPPORT = (row * LANES for row in range(8, 11))
 
 
-@kernel
+@subroutine
 def _add_lines(
     slots: Floats, tuples: Ints, max_proximity: float, favors_steady: bool, tile: Floats
 ) -> None:
+    use_wide_vectors()
     for lane in range(LANES):
         tile[_TOTAL + lane] = tile[_WEIGHTED + lane] = 0.0
         tile[_ACCEPTED + lane] = tile[_WELL_SPREAD + lane] = tile[_SUPPORT + lane] = 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import kernel, subroutine
+from .jit import kernel, subroutine, use_wide_vectors
 from .neighbors import LANES, Search, Tiles, load_lanes, measure, rank, ranking_space, to_limits
 from .vector_math import arc_squared, exp, log, short_arc_squared
 
@@ -41,6 +41,7 @@ def soften(squared: Floats, count: int, weighting: Weighting) -> None:
 @subroutine
 def weigh(squared: Floats, count: int, unit: Floats, power: float) -> None:
     """Turn softened distances into weights. The one at distance `unit` is 1, even if that is 0."""
+    use_wide_vectors()
     for lane in range(count):
         squared[lane] = unit[lane] / squared[lane] if squared[lane] != unit[lane] else 1.0
     if power != 2:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.cpython.unsafe import numbers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,3 +62,22 @@ def subroutine(function: Function) -> Function:
     That spares it reference counting, which costs as much as a short loop does.
     """
     return _compile(function, _KEEP_ORDER, forceinline=True, _nrt=False)
+
+
+@numba.extending.intrinsic
+def use_wide_vectors(typing_context: Any) -> Any:
+    """Call first in a kernel that is bound by arithmetic, to use AVX-512 where there is any."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        # LLVM keeps to half the width unless asked, and llvmlite's own `add` knows no such name.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.none(), generate
+
+
+trailing_zeros = numbers.trailing_zeros
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    use_wide_vectors = lambda: None  # noqa: E731
+    trailing_zeros = lambda bits: int(bits & -bits).bit_length() - 1  # noqa: E731

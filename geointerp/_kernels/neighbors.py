@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel, subroutine
+from .jit import inlined, kernel, subroutine, trailing_zeros, use_wide_vectors
 
 LANES = 64
 _LAST_KEY = 2**63 - 1
@@ -68,6 +68,7 @@ def measure(lanes: Floats, count: int, stations: Floats, station: int, squared: 
 @subroutine
 def _insert(rows: Ints, new: Ints, count: int) -> None:
     """Pass new keys down four rows, without a branch: each row keeps the smaller."""
+    use_wide_vectors()
     for lane in range(count):
         key = new[lane]
         for offset in range(0, 4 * LANES, LANES):
@@ -120,13 +121,25 @@ def to_limits(kth: Floats, count: int, search: Search) -> None:
         kth[lane] = widened(min(kth[lane], search.radius**2), search.rounding)
 
 
+@subroutine
+def _list_taken(taken: Ints, candidates: Ints, cells: Ints, counts: Ints, found: Ints) -> None:
+    for lane in range(len(cells)):
+        bits, count, row = taken[lane], counts[cells[lane]], found[cells[lane]]
+        while bits:
+            if count < len(row):
+                row[np.uint64(count)] = candidates[np.uint64(trailing_zeros(bits))]
+            bits &= bits - 1
+            count += 1
+        counts[cells[lane]], taken[lane] = count, 0
+
+
 @kernel
 def gather_neighbors(
     points: Floats, stations: Floats, tiles: Tiles, search: Search, counts: Ints, found: Ints
 ) -> None:
-    """Count each cell's stations, and list in its row of `found` as many as fit there."""
+    """Add each cell's stations to its count, and list in its row of `found` as many as fit."""
     lanes, space = np.empty((points.shape[1], LANES)), ranking_space(search.k, stations)
-    squared, limits, filled = np.empty(LANES), np.empty(LANES), np.empty(LANES, np.int64)
+    squared, limits, taken = np.empty(LANES), np.empty(LANES), np.zeros(LANES, np.int64)
     for tile in range(len(tiles.first)):
         cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
@@ -134,17 +147,13 @@ def gather_neighbors(
         load_lanes(points, cells, lanes)
         rank(lanes, count, stations, candidates, search.k, space, squared, limits)
         to_limits(limits, count, search)
-        for lane in range(count):
-            filled[lane] = 0
-        for station in candidates:
-            measure(lanes, count, stations, station, squared)
-            for lane in range(count):
-                if squared[lane] <= limits[lane]:
-                    if filled[lane] < found.shape[1]:
-                        found[cells[lane], filled[lane]] = station
-                    filled[lane] += 1
-        for lane in range(count):
-            counts[cells[lane]] = filled[lane]
+        # Each lane notes the candidates it takes as bits, which needs no branch.
+        for start in range(0, len(candidates), 63):
+            for bit in range(min(63, len(candidates) - start)):
+                measure(lanes, count, stations, candidates[start + bit], squared)
+                for lane in range(count):
+                    taken[lane] |= 1 << bit if squared[lane] <= limits[lane] else 0
+            _list_taken(taken, candidates[start:], cells, counts, found)
 
 
 @kernel

@@ -32,10 +32,12 @@ def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
 
     def compute() -> Neighborhoods:
         tiles = candidates(sites, cells, search)
-        counts = np.zeros(len(cells), np.int64)
         width = min(search.k, int((tiles.last - tiles.first).max(initial=0)))
         while True:
-            stations = np.empty((len(cells), width), np.int64)
+            stations, counts = (
+                np.empty((len(cells), width), np.int64),
+                np.zeros(len(cells), np.int64),
+            )
             gather_neighbors(cells.points, sites.points, tiles, search, counts, stations)
             if counts.max(initial=0) <= width:
                 return Neighborhoods(stations, counts)
