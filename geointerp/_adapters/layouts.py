@@ -117,6 +117,6 @@ def _axis_attrs(crs: CRS | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """CF attributes, by which rioxarray and GDAL know the axes whatever they are called."""
     if crs is None:
         return {"axis": "Y"}, {"axis": "X"}
-    probe = xr.DataArray([[0]], {"y": [0.0], "x": [0.0], "spatial_ref": _grid_mapping(crs, None)})
-    probe = probe.rio.write_coordinate_system()
+    coords = {"y": [0.0], "x": [0.0], "spatial_ref": _grid_mapping(crs, None)}
+    probe = xr.DataArray([[0]], coords, ("y", "x")).rio.write_coordinate_system()
     return probe.y.attrs, probe.x.attrs
