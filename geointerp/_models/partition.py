@@ -51,7 +51,8 @@ class Partition:
         self._chart = np.eye(sites.dimensions)
         if sites.space.radius and sites.is_regional:
             self._chart = np.column_stack(east_and_north(sites.ground.mean(axis=0)))
-        self._points, self._tree = sites.points @ self._chart, None
+        self._points = sites.points @ self._chart
+        self._tree: cKDTree | None = None  # of all stations, built if a stencil ever needs it
         self._dimensions = self._points.shape[1]
         self._usual_side = sites.spacing * (self._most_held / _COVER[0]) ** (1 / self._dimensions)
         self._side = 20 * sites.extent
@@ -220,7 +221,8 @@ def _split(
 def _thin(points: Floats, corner: Floats, side: float, finest: int) -> list[tuple[Ints, cKDTree]]:
     """For each octave, the most central station in every cube of side / 2^octave."""
     scramble = np.random.default_rng(0).integers(1, 2**62, points.shape[1])
-    kept, thinned = np.arange(len(points)), []
+    kept = np.arange(len(points))
+    thinned: list[tuple[Ints, cKDTree]] = []
     for octave in range(finest, -1, -1):
         within, cube = np.modf((points[kept] - corner) * (2.0**octave / side))
         order = np.argsort(((within - 0.5) ** 2).sum(axis=1), kind="stable")

@@ -40,7 +40,7 @@ class Radial:
         return self._of_squared(np.array(np.square(distances), dtype=np.float64, order="C"))
 
     def between(self, centres: Floats, targets: Floats, border: int = 0) -> Floats:
-        """Its matrices from (patches, m, d) centres to such targets, with spare rows and columns."""
+        """Its matrices from (patches, m, d) centres to such targets, with a spare border."""
         squared = np.zeros((len(centres), centres.shape[1] + border, targets.shape[1] + border))
         lanes = np.ascontiguousarray(targets.transpose(0, 2, 1))
         kernels.squared_distances(lanes, np.ascontiguousarray(centres), squared)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,22 +38,17 @@ KernelName = Literal[
 ]  # fmt: skip
 
 
-class _Kernel(NamedTuple):
-    kind: int
-    order: int = 0
-
-
 _KERNELS = {
-    "linear": _Kernel(kinds.POLYHARMONIC, 1),
-    "thin_plate_spline": _Kernel(kinds.POLYHARMONIC, 2),
-    "cubic": _Kernel(kinds.POLYHARMONIC, 3),
-    "quintic": _Kernel(kinds.POLYHARMONIC, 5),
-    "polyharmonic": _Kernel(kinds.POLYHARMONIC),
-    "multiquadric": _Kernel(kinds.MULTIQUADRIC),
-    "inverse_multiquadric": _Kernel(kinds.INVERSE_MULTIQUADRIC),
-    "inverse_quadratic": _Kernel(kinds.INVERSE_QUADRATIC),
-    "gaussian": _Kernel(kinds.GAUSSIAN),
-    "wendland": _Kernel(kinds.WENDLAND),
+    "linear": Shape(kinds.POLYHARMONIC, 1),
+    "thin_plate_spline": Shape(kinds.POLYHARMONIC, 2),
+    "cubic": Shape(kinds.POLYHARMONIC, 3),
+    "quintic": Shape(kinds.POLYHARMONIC, 5),
+    "polyharmonic": Shape(kinds.POLYHARMONIC),
+    "multiquadric": Shape(kinds.MULTIQUADRIC),
+    "inverse_multiquadric": Shape(kinds.INVERSE_MULTIQUADRIC),
+    "inverse_quadratic": Shape(kinds.INVERSE_QUADRATIC),
+    "gaussian": Shape(kinds.GAUSSIAN),
+    "wendland": Shape(kinds.WENDLAND),
 }
 _MOST_OVERSHOOT = 0.15  # that smoothing="auto" allows, as a share of the range
 _MOST_RETRIES = 8
@@ -222,7 +217,7 @@ class FittedRBF(Fitted):
         if not isinstance(self._surface, GlobalSurface):
             return None
         rows = self._surface.sites.rows
-        return np.append(self._site_weights() / np.bincount(rows[rows >= 0]), 0.0)[rows]
+        return np.append(self._surface.weights / np.bincount(rows[rows >= 0]), 0.0)[rows]
 
     @property
     def coefficients(self) -> Floats | None:
@@ -235,12 +230,8 @@ class FittedRBF(Fitted):
             shape = basis.radial.shape._replace(epsilon=self.model.epsilon, height=1.0)
             basis = replace(basis, radial=Radial(shape))
         targets, starts = np.ascontiguousarray(points.T), np.array([0, len(points)])
-        sums = basis.radial_part(targets, starts, points[None], self._site_weights()[None])
+        sums = basis.radial_part(targets, starts, points[None], surface.weights[None])
         return plain_coefficients(points, surface.estimate(Cells.at(points)) - sums, basis.degree)
-
-    def _site_weights(self) -> Floats:
-        surface = self._surface
-        return surface.splines.weights[0] + (surface.level if surface.basis.degree < 0 else 0.0)
 
     def _estimate(self, cells: Cells) -> Estimate:
         estimates = self._surface.estimate(cells)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import check_memory
 from .._threads import thread_map
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .cells import Cells
 from .far_field import radial_sums
 from .neighbors import neighborhoods, search_for
@@ -134,6 +134,11 @@ class GlobalSurface(Surface):
         self.amplification = amplification / (np.ptp(values) or np.inf)
         self.is_shaky = self.amplification > MOST_AMPLIFICATION
 
+    @property
+    def weights(self) -> Floats:
+        """With no polynomial to carry the level, the normalized form's weights do."""
+        return self.splines.weights[0] + (self.level if self.basis.degree < 0 else 0.0)
+
     def system(self) -> System:
         key, everyone = (self.basis, self.smoothing.tobytes()), np.arange(len(self.sites))
         return _recent.get(self.sites, key, lambda: self._system_of(everyone[None]))
@@ -192,7 +197,7 @@ class LocalSurface(Surface):
 
     def _start_afresh(self) -> None:
         self._lock = threading.Lock()
-        self._solved: tuple[Any, list[Floats]] | None = None
+        self._solved: tuple[Bools, list[Floats]] | None = None  # by box
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_lock": None, "_solved": None}
@@ -250,18 +255,16 @@ class LocalSurface(Surface):
         for count in np.unique(counts[counts > 0]):
             alike = np.flatnonzero(counts == count)
             stencils, targets = stations[alike, :count], np.ascontiguousarray(points[alike].T)
-            splines, starts = (
-                self._system_of(stencils).solve(self._values),
-                np.arange(len(alike) + 1),
-            )
-            centres = self.sites.points[stencils]
+            splines = self._system_of(stencils).solve(self._values)
+            starts, centres = np.arange(len(alike) + 1), self.sites.points[stencils]
             predicted[alike] = self.basis.evaluate(targets, starts, centres, splines)
         return predicted
 
     def _blend(self, cover: Cover, compute: Callable[[Cover], Floats]) -> Floats:
         firsts = range(0, len(cover.boxes), self._batch)
         parts = thread_map(lambda first: compute(cover.part(first, first + self._batch)), firsts)
-        return np.bincount(cover.members, cover.weights * np.concatenate([[], *parts]))
+        shares = cover.weights * np.concatenate([[], *parts])
+        return np.asarray(np.bincount(cover.members, shares), dtype=np.float64)
 
     def _splines(self, boxes: Ints, stencils: Ints) -> Splines:
         is_new = np.ones(len(boxes), bool) if self._solved is None else ~self._solved[0][boxes]
@@ -275,10 +278,8 @@ class LocalSurface(Surface):
     def _keep(self, boxes: Ints, parts: list[Floats], total: int) -> None:
         with self._lock:
             if self._solved is None:
-                self._solved = (
-                    np.zeros(total, bool),
-                    [np.empty((total, *p.shape[1:])) for p in parts],
-                )
+                stores = [np.empty((total, *part.shape[1:])) for part in parts]
+                self._solved = np.zeros(total, bool), stores
             is_solved, stores = self._solved
             for store, part in zip(stores, parts, strict=True):
                 store[boxes] = part

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyvander
+from numpy.typing import NDArray
 from scipy.linalg import orth
 
 from .._checks import check_choice, check_number
@@ -145,7 +146,7 @@ class _Terms:
             terms *= self._functions(axis, u)[self._columns[:, axis]]
         return terms.T
 
-    def _functions(self, axis: int, u: Floats) -> Floats:
+    def _functions(self, axis: int, u: Floats) -> NDArray[np.floating]:
         if self._basis == "polynomial":
             return polyvander(u, self._degree).T
         u = np.interp(u, *self._ranks[axis])
