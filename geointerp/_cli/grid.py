@@ -11,6 +11,7 @@ import xarray as xr
 from .._adapters.interpolation import interpolate
 from .._adapters.rasters import crs_of, transform_of
 from .._errors import InputError, quietly
+from .._models.base import is_auto
 from .._plotting import thinned
 from .._writing.encoding import storage_dtype
 from .._writing.geotiff import to_geotiff
@@ -63,6 +64,7 @@ def run(args: Namespace) -> None:
             result = persist(result, args.progress)
         _write(result, args)
         announce(args.out, _summary(grid))
+        _print_choices(model, grid)
         if args.plot:
             if not held:
                 with quietly():
@@ -92,6 +94,14 @@ def _summary(grid: xr.DataArray) -> str:
     size = np.hypot(transform.a, transform.d)
     words = f"{grid.shape[-1]:,} x {grid.shape[-2]:,} cells of {size:g}"
     return words if crs is None else f"{words} ({crs.axis_info[0].unit_name}) in {crs.name}"
+
+
+def _print_choices(model: Any, grid: xr.DataArray) -> None:
+    """What the data decided: the options left to "auto", and the methods that Auto blended."""
+    open_options = [name for name, value in vars(model).items() if is_auto(value)]
+    for name in (*open_options, "chosen", "scores"):
+        if not is_auto(value := grid.attrs.get(name, "auto")):
+            print(f"{name}: {value}")
 
 
 def _write_table(args: Namespace, stations: gpd.GeoDataFrame, model: Any, options: Any) -> None:

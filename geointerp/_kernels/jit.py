@@ -34,6 +34,7 @@ def _compile(function: Function, flags: frozenset[str], **options: Any) -> Funct
     # checksum in the name retires code compiled against another file's older version.
     with suppress(OSError):
         function.__qualname__ += f"_{_borrowed_code(function.__module__):x}"
+    options |= {"no_cfunc_wrapper": True}  # nothing calls a kernel from C, and it compiles sooner
     compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=set(flags), **options)
     # With no writable folder there is no cache, and with NUMBA_DISABLE_JIT nothing to cache.
     with suppress(RuntimeError, AttributeError):
@@ -57,11 +58,11 @@ def inlined(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """As `inlined`, for a loop over borrowed arrays. It cannot allocate or return one.
+    """As `inlined`, for a loop over borrowed arrays that only kernels call, never Python.
 
-    That spares it reference counting, which costs as much as a short loop does.
+    It cannot allocate. That spares it reference counting, which costs as much as a short loop.
     """
-    return _compile(function, _KEEP_ORDER, forceinline=True, _nrt=False)
+    return _compile(function, _KEEP_ORDER, forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 
 @numba.extending.intrinsic
