@@ -25,6 +25,8 @@ Anisotropy = tuple[float, float] | Automatic | None
 Result = TypeVar("Result", bound="Fitted")
 
 _BATCH = 16_384
+_HIDDEN_SHARE = 0.05  # of the stations, in one refit
+_MOST_REFITS = 50
 
 
 class Estimate(NamedTuple):
@@ -149,6 +151,7 @@ class Fitted(ABC):
 
     # True if `_estimate` finds its stations only through `neighbors`, which can hide some.
     _is_local: ClassVar[bool] = False
+    _refits_exactly = False
     _ground: Sites
 
     def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
@@ -214,12 +217,13 @@ class Fitted(ABC):
         return np.concatenate(thread_map(run, range(0, len(holdout), _BATCH // 4)))
 
     def _held_out_by_refitting(self, holdout: Ints) -> Floats:
-        """Trials share a refit, so long as it lacks no more than a twentieth of the stations."""
-        count = len(self._sites)
-        folds = min(len(holdout), math.ceil((holdout >= 0).sum() / (0.05 * count)))
-        order = np.random.default_rng(0).permutation(len(holdout))
+        """Unless told to be exact, trials share refits, and any past the last refit stay NaN."""
+        count, folds = len(self._sites), len(holdout)
+        if not self._refits_exactly:
+            folds = min(folds, math.ceil((holdout >= 0).sum() / (_HIDDEN_SHARE * count)))
+        groups = np.array_split(np.random.default_rng(0).permutation(len(holdout)), folds)
         predicted = np.full(len(holdout), np.nan)
-        for trials in np.array_split(order, folds):
+        for trials in groups if self._refits_exactly else groups[:_MOST_REFITS]:
             keep = np.ones(count + 1, dtype=bool)
             keep[holdout[trials]] = False
             if (refitted := self._refit(keep[:-1])) is not None:

@@ -13,6 +13,7 @@ from .sites import Sites, leaders
 
 _BLOCK_FOLDS = 10
 _INTERVAL_FOLDS = 20
+_MOST_EXACT_REFITS = 1000
 
 
 def assign_folds(ground: Sites, folds: int | None, block_size: float | None, seed: int) -> Ints:
@@ -66,6 +67,7 @@ def one_by_one(
 ) -> Floats:
     """As `by_folds`, with each site left out alone, but for its twins."""
     fitted = model._fit_ground(ground, values)
+    fitted._refits_exactly = len(ground) <= _MOST_EXACT_REFITS
     out = np.full((3, len(ground)), np.nan)
     out[0] = fitted._held_out(leave_one_out(ground, np.arange(len(ground))))
     if level is not None:
