@@ -67,8 +67,9 @@ def ground_of(
     equation = Equation(float(tension), float(f"{height / width:.12g}"), bool(wraps))
     if distance is None:
         return equation, None
-    size = (width, height) if latitude is None else (transform.a, transform.e)
-    return equation, DistanceLimit(distance, *size, latitude)
+    if latitude is None:
+        return equation, DistanceLimit(distance, width, height)
+    return equation, DistanceLimit(distance, transform.a, transform.e, latitude)
 
 
 def _transform(raster: xr.DataArray) -> Affine:

@@ -136,7 +136,7 @@ def _fill_masked_array(
     image: np.ma.MaskedArray, fill: Callable[..., xr.DataArray], dtype: DTypeLike | None
 ) -> Any:
     """Masked cells are holes, and those that are left stay masked."""
-    before = image.astype(np.float64).filled(np.nan)
+    before = np.ma.filled(image.astype(np.float64), np.nan)
     after = fill(xr.DataArray(before), dtype=None).values
     target = _target_type(CellType(image.dtype), dtype)
     left = np.isnan(after)
@@ -165,11 +165,10 @@ def _fill_raster(
     source = CellType.of(raster.dtype, nodata_of(raster))
     target = _target_type(source, dtype)
     stack = raster.transpose(..., *dims)
-    arrays = [stack.data]
     if mask is not None:
-        arrays.append(mask_like(mask, raster, dims).set_dims(stack.sizes).data)
+        mask = mask_like(mask, raster, dims).set_dims(stack.sizes).data
     fill = fill_lazily if isinstance(stack.data, da.Array) else fill_images
-    filled = fill(rules_for(stack), source, target, *arrays, progress=progress)
+    filled = fill(rules_for(stack), source, target, stack.data, mask, progress)
     result = raster.copy(data=filled.transpose(stack.get_axis_num(raster.dims)))
     if target.dtype != source.dtype:
         _retype_metadata(result, target)

@@ -58,7 +58,7 @@ class DistanceLimit:
         """Change the field of `core` in place, given which cells of the window are known."""
         gaps = np.full((len(known), field.shape[1]), 2 * _ANY, np.int32)
         fill_holes.gaps_in_rows(known, wraps, core.left - window.left, gaps)
-        for row in np.flatnonzero(np.isnan(field).any(axis=1)) + core.top:
+        for row in (np.flatnonzero(np.isnan(field).any(axis=1)) + core.top).tolist():
             others = np.arange(*self._rows_near(row, row + 1, window.bottom))
             others = others[np.argsort(np.abs(others - row), kind="stable")]
             spans = self._spans(row, others)

@@ -115,9 +115,9 @@ class Level:
 
 
 class Multigrid:
-    """A symmetric, approximate inverse of a level's operator. If `shallow`, it only relaxes."""
+    """A symmetric, approximate inverse of a level's operator. For `thin` holes it only relaxes."""
 
-    def __init__(self, finest: Level, equation: Equation, shallow: bool) -> None:
+    def __init__(self, finest: Level, equation: Equation, thin: bool) -> None:
         self.levels = [finest]
         self._transfers: list[tuple[Indices, fill_sweeps.Fractions]] = []
         self._bends = equation.tension < 1
@@ -125,7 +125,7 @@ class Multigrid:
         y = _Axis(np.arange(float(height)))
         x = _Axis(np.arange(float(width)), width if finest.wraps else None)
         aspect = equation.aspect
-        while not shallow and self.levels[-1].size > DIRECT_SIZE:
+        while not thin and self.levels[-1].size > DIRECT_SIZE:
             # Relaxation smooths oblong cells only across their narrow side, so only that is halved.
             halve_y = len(y.centres) > 4 and (aspect < 1.5 or len(x.centres) <= 4)
             halve_x = len(x.centres) > 4 and (aspect > 1 / 1.5 or not halve_y)
@@ -144,7 +144,7 @@ class Multigrid:
         fine.run(fill_levels.mark_parents, *places, fractions, marks)
         rows, columns = unravel(np.flatnonzero(marks), shape[1])
         square = product(range(-reach, reach + 1), repeat=2)
-        taps = tuple(tap for tap in square if any(tap))
+        taps = tuple((dy, dx) for dy, dx in square if dy or dx)
         coarse = Level(rows, columns, shape, taps, fine.wraps, fine.pool)
         coarse.kinds = np.arange(coarse.size, dtype=np.uint32)
         coarse.weights = np.zeros((coarse.size, len(taps) + 1))

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from .._types import Bools, Floats, Ints
 from .equation import apply
+from .multigrid import unravel
 from .solver import solve, warn_unconverged
 from .tiles import Report, Ring, Tile, Tiling
 from .windows import Block, Window
@@ -35,14 +36,15 @@ def settle_rings(tiling: Tiling, sweep: Sweep, tol: float, bounds: tuple[float, 
     lines = _Lines(tiling)
     active: list[Block] = []
     mixer, history = _Anderson(), []
-    # The coarse grid pins a plate more firmly than the data do, and so understates its error.
-    target = tol * spread / (1 if tiling.equation.reach == 1 else 5)
+    gain = 1.0
     while True:
         errors = lines.update(reports, _corrections(tiling, reports))
-        unsettled = {block for block, error in errors.items() if not error <= target}
-        history.append(max(errors.values()) / spread)
+        # Where the coarse grid is too stiff it understates the error, and mixing has shown how far.
+        gain = max(gain, mixer.gain)
+        unsettled = {block for block, error in errors.items() if not gain * error <= tol * spread}
+        history.append(gain * max(errors.values()) / spread)
         stalled = len(history) > PATIENCE and not history[-1] < history[-1 - PATIENCE] / 10
-        if stalled and history[-1] > tol:
+        if stalled and unsettled:
             warn_unconverged(history[-1], tol)
         if stalled or not unsettled:
             return rings
@@ -58,23 +60,18 @@ def settle_rings(tiling: Tiling, sweep: Sweep, tol: float, bounds: tuple[float, 
 
 
 def _cut(image: np.ndarray, window: Window) -> np.ndarray:
-    return image[window.top : window.bottom].take(
-        range(window.left, window.right), axis=1, mode="wrap"
-    )
+    columns = np.arange(window.left, window.right)
+    return image[window.top : window.bottom].take(columns, axis=1, mode="wrap")
 
 
 def _corrections(tiling: Tiling, reports: Mapping[Block, Report]) -> dict[Block, Floats]:
     """What to add to each tile's coarse means, for all of them to form one solution."""
     coarse, tension = tiling.coarse, tiling.equation.tension
-    equation = replace(
-        tiling.equation, tension=tension / (tension + (1 - tension) / tiling.factor**2)
-    )
+    coarse_tension = tension / (tension + (1 - tension) / tiling.factor**2)
+    equation = replace(tiling.equation, tension=coarse_tension)
     windows = {block: tiling[block].coarse_window for block in reports}
-    means, holes, load = (
-        np.empty(coarse.shape),
-        np.empty(coarse.shape, bool),
-        np.empty(coarse.shape),
-    )
+    means, load = np.empty((2, *coarse.shape))
+    holes = np.empty(coarse.shape, bool)
     for block, report in reports.items():
         core = coarse[block].within(windows[block])
         means[coarse[block].within(coarse.whole)] = report.means[core]
@@ -84,9 +81,8 @@ def _corrections(tiling: Tiling, reports: Mapping[Block, Report]) -> dict[Block,
     for block, report in reports.items():
         window = windows[block]
         shared = _cut(usable, window) & np.isfinite(report.means)
-        gaps[block] = np.subtract(
-            _cut(means, window), report.means, out=np.zeros(window.shape), where=shared
-        )
+        gaps[block] = np.zeros(window.shape)
+        np.subtract(_cut(means, window), report.means, out=gaps[block], where=shared)
         defect = apply(coarse.equation_in(window, equation), gaps[block], shared)
         load[coarse[block].within(coarse.whole)] = -defect[coarse[block].within(window)]
     scale = max(np.abs(gap).max() for gap in gaps.values()) or 1.0
@@ -135,9 +131,8 @@ class _Lines:
             self._values[places[own]] = values[own]
             beyond = ~own & np.isfinite(report.lines)
             outer[block] = places[beyond], values[beyond]
-            errors[block] = np.abs(
-                correction[self._tiling.coarse[block].within(tile.coarse_window)]
-            ).max()
+            core = self._tiling.coarse[block].within(tile.coarse_window)
+            errors[block] = np.abs(correction[core]).max()
         return {
             block: max(errors[block], np.abs(self._values[places] - values).max(initial=0))
             for block, (places, values) in outer.items()
@@ -145,7 +140,7 @@ class _Lines:
 
 
 def _where(cells: Bools) -> tuple[Ints, Ints]:
-    return np.divmod(np.flatnonzero(cells), cells.shape[1])
+    return unravel(np.flatnonzero(cells), cells.shape[1])
 
 
 def _among(indices: Ints, span: slice) -> Bools:
@@ -159,6 +154,7 @@ class _Anderson:
         self._last: Floats | None = None
         self._proposals: list[Floats] = []
         self._changes: list[Floats] = []
+        self.gain = 1.0  # how much longer the last step was than g alone would have made it
 
     def next(self, proposal: Floats) -> Floats:
         """The next x, given g of the last."""
@@ -170,5 +166,7 @@ class _Anderson:
             norms = np.linalg.norm(steps, axis=1, keepdims=True) + np.finfo(float).tiny
             blend = np.linalg.lstsq((steps / norms).T, self._changes[-1], rcond=1e-10)[0]
             proposal = proposal - blend @ (np.diff(self._proposals, axis=0) / norms)
+            plain, mixed = np.abs([self._changes[-1], proposal - self._last]).max(axis=1, initial=0)
+            self.gain = mixed / plain if plain else 1.0
         self._last = proposal
         return proposal

@@ -2,33 +2,22 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 from tqdm.auto import tqdm
 
 from .._checks import check_memory
 from .._errors import warn
-from .._kernels import fill_holes, fill_levels
-from .._kernels.fill_holes import Labels
+from .._kernels import fill_levels
 from .._threads import thread_count, thread_map
-from .._types import Bools, Floats, Ints
+from .._types import Floats, Ints
+from .batches import Batch, batches_of
 from .equation import Equation, stencils
 from .gradients import conjugate_gradients
 from .holes import coupled, find_holes, leave_out
 from .multigrid import BAND_SIZE, Level, Multigrid, unravel
 
-BATCH_SIZE = 40_000  # cells: few enough to stay in the processor's cache
-_THIN = {1: 8, 2: 4}  # cells across, by the equation's reach
-_BYTES_PER_CELL = {1: 220, 2: 380}  # by the equation's reach
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """The flat indices of some whole holes, in order."""
-
-    cells: Ints
-    shallow: bool
+_BYTES_PER_CELL = {1: 200, 2: 300}  # by the equation's reach
 
 
 def solve(
@@ -42,9 +31,9 @@ def solve(
     """Fill, in place, fields that have the same holes. A hole that touches no data is left out.
 
     `tol` is a fraction of the range of the values around the holes. If the equation is given a
-    right-hand side, `load`, it is an absolute error instead.
+    right-hand side, `load`, and those values are all zero, it is an absolute error.
     """
-    batches = sorted(_batches(fields, equation), key=lambda batch: -len(batch.cells))
+    batches = _batches(fields, equation)
     if not batches:
         return
     check_memory(
@@ -53,7 +42,7 @@ def solve(
         "Chunk the raster, as with raster.chunk(2048), or set max_distance or max_hole_size.",
     )
 
-    def fill(batch: _Batch, pool: Executor | None = None) -> float:
+    def fill(batch: Batch, pool: Executor | None = None) -> float:
         error = _solve_batch(batch, fields, equation, tol, load, pool)
         if bar is not None:
             bar.update(len(batch.cells) * len(fields))
@@ -77,7 +66,7 @@ def warn_unconverged(error: float, tol: float) -> None:
     )
 
 
-def _batches(fields: Sequence[Floats], equation: Equation) -> list[_Batch]:
+def _batches(fields: Sequence[Floats], equation: Equation) -> list[Batch]:
     missing, known = np.isnan(fields[0]), np.isfinite(fields[0])
     if not missing.any():
         return []
@@ -86,45 +75,14 @@ def _batches(fields: Sequence[Floats], equation: Equation) -> list[_Batch]:
         for field in fields:
             leave_out(field, labels, ~holes.anchored)
         return _batches(fields, equation)
-    if equation.reach > 1:
-        labels, _ = find_holes(coupled(missing, equation), known, equation.wraps)
-        labels *= missing
-    sizes = holes.sizes if equation.reach == 1 else np.bincount(labels[missing])
-
-    wide, large = _wide(labels, known, equation, len(sizes)), sizes > BATCH_SIZE
-    numbers, count = np.zeros(len(sizes), np.int64), 0
-    for kind in (~wide & ~large, ~wide & large, wide & ~large, wide & large):
-        numbers[kind] = count + (np.cumsum(sizes[kind]) - sizes[kind]) // BATCH_SIZE
-        count = numbers.max() + 1
-    totals = np.bincount(numbers, sizes).astype(np.int64)
-    ends, cells = np.cumsum(totals) - totals, np.empty(totals.sum(), np.int64)
-    fill_holes.sort_cells(labels, numbers, ends, cells)
-    last_thin = numbers[~wide].max(initial=-1)
-    parts = enumerate(np.split(cells, ends[:-1]))
-    return [_Batch(part, shallow=number <= last_thin) for number, part in parts if len(part)]
-
-
-def _wide(labels: Labels, known: Bools, equation: Equation, count: int) -> Bools:
-    """Which holes cover a patch without data. For the rest, multigrid costs more than it saves."""
-    side = _THIN[equation.reach]
-    steps = [
-        max(round(side / max(ratio, 1)), 1) for ratio in (equation.aspect, 1 / equation.aspect)
-    ]
-    corners = []
-    for axis, step in enumerate(steps):
-        patches = max(known.shape[axis] // step, 1)
-        lines = known.swapaxes(0, axis)[: patches * step]
-        known = np.logical_or.reduce(
-            [lines[k::step] for k in range(min(step, len(lines)))]
-        ).swapaxes(0, axis)
-        corners.append(slice(0, patches * step, step))
-    wide = np.zeros(count, bool)
-    wide[labels[*corners][~known]] = True
-    return wide
+    if equation.reach == 1:
+        return batches_of(labels, holes.sizes, known, equation)
+    labels, _ = find_holes(coupled(missing, equation), known, equation.wraps)
+    return batches_of(labels * missing, np.bincount(labels[missing]), known, equation)
 
 
 def _solve_batch(
-    batch: _Batch,
+    batch: Batch,
     fields: Sequence[Floats],
     equation: Equation,
     tol: float,
@@ -147,7 +105,7 @@ def _solve_batch(
         if load is not None:
             pull[:-1] += load.take(batch.cells)
         pull /= scale
-        multigrid = multigrid or Multigrid(level, equation, batch.shallow)
+        multigrid = multigrid or Multigrid(level, equation, batch.thin)
         x, error = conjugate_gradients(multigrid, pull, tol)
         field.put(batch.cells, middle + scale * x)
         worst = max(error, worst)

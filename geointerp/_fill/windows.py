@@ -1,7 +1,7 @@
 """Parts of a field that is too large to hold, and how it is cut into blocks."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class Blocks:
     wraps: bool
 
     @classmethod
-    def of_sizes(cls, sizes: Sequence[Sequence[int]], wraps: bool) -> "Blocks":
+    def of_sizes(cls, sizes: Iterable[Iterable[int]], wraps: bool) -> "Blocks":
         rows, columns = (tuple(np.cumsum([0, *axis]).tolist()) for axis in sizes)
         return cls(rows, columns, wraps)
 

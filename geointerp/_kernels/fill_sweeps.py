@@ -12,6 +12,7 @@ from .._types import Floats
 from .jit import inlined, kernel, summing_kernel
 
 Indices = NDArray[np.uint32]  # unsigned, to spare each look-up the test for a negative index
+Index = int | np.uint64
 Fractions = NDArray[np.float32]
 Taps = tuple[tuple[int, int], ...]
 
@@ -20,7 +21,7 @@ _STRETCH = 256
 
 @inlined
 def _pull(
-    i: np.uint64, links: Indices, kinds: Indices, weights: Floats, taps: Taps, x: Floats
+    i: Index, links: Indices, kinds: Indices, weights: Floats, taps: Taps, x: Floats
 ) -> float:
     """The neighbours' part of row i of the operator, applied to x."""
     kind = kinds[i]

@@ -72,9 +72,10 @@ class LazyField:
         return replace(self, left_out=self.flags(name, np.isposinf, calls, *inputs))
 
     def after(self, gate: Delayed) -> "LazyField":
-        return replace(
-            self, **{role: graphs.after(gate, array) for role, array in self.arrays.items()}
-        )
+        gated: dict[str, Any] = {
+            role: graphs.after(gate, item) for role, item in self.arrays.items()
+        }
+        return replace(self, **gated)
 
 
 def _build(

@@ -50,7 +50,7 @@ def _serial(call: Any) -> Any:
 
 
 def _layer(name: str, calls: Calls, inputs: tuple[Any, ...]) -> HighLevelGraph:
-    tasks = {(name, *block): _serial(call) for block, call in calls.items()}
+    tasks: dict[Any, Call] = {(name, *block): _serial(call) for block, call in calls.items()}
     return HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
 
 
@@ -97,7 +97,8 @@ def after(gate: Delayed, array: da.Array) -> da.Array:
             graph[name] = Task(name, _first, node, TaskRef(gate.key), TaskRef(root))
     name = f"after-{clone_key(array.name, gate.key)}"
     graph.update({(name, *key[1:]): Alias((name, *key[1:]), names.get(key, key)) for key in keys})
-    merged = HighLevelGraph.from_collections(name, graph, dependencies=[gate, array])
+    inputs: list[Any] = [gate, array]
+    merged = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
     return da.Array(merged, name, array.chunks, meta=array._meta)
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geointerp import GeointerpWarning, laplace_fill
-from geointerp._fill import gradients, multigrid, solver
+from geointerp._fill import batches, gradients, multigrid, solver
 from geointerp._threads import serially
 from tests.fill.reference import (
     KINDS,
@@ -53,7 +53,7 @@ def test_matches_a_direct_solve(kind, shape, tension, aspect, wraps, seed):
 @pytest.mark.parametrize("tension", [1, 0])
 @pytest.mark.parametrize("kind", KINDS)
 def test_multigrid_needs_few_iterations(kind, tension, monkeypatch):
-    monkeypatch.setattr(solver, "_THIN", {1: 1, 2: 1})  # even thin holes get multigrid
+    monkeypatch.setattr(batches, "THIN", {1: 1, 2: 1})  # even thin holes get multigrid
     monkeypatch.setattr(gradients, "MAX_ITERATIONS", 20)  # running out would warn
     image = damaged(kind, (91, 110))
     assert_close(
@@ -136,7 +136,7 @@ def test_the_scale_of_the_data_does_not_matter(scale):
 
 @pytest.mark.parametrize("tension", [1, 0])
 def test_threads_and_batches_change_nothing(tension, monkeypatch):
-    for module, name in ((multigrid, "BAND_SIZE"), (solver, "BAND_SIZE"), (solver, "BATCH_SIZE")):
+    for module, name in ((multigrid, "BAND_SIZE"), (solver, "BAND_SIZE"), (batches, "BATCH_SIZE")):
         monkeypatch.setattr(module, name, 300)
     image = np.vstack([damaged("void", (90, 50)), damaged("scattered", (60, 50))])
     threaded = laplace_fill(image, tension=tension, edges="reflect")

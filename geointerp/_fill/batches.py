@@ -1,0 +1,48 @@
+"""Sort holes into batches that can be solved apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels import fill_holes
+from .._kernels.fill_holes import Labels
+from .._types import Bools, Ints
+from .equation import Equation
+
+BATCH_SIZE = 40_000  # cells: enough to outweigh the calls, few enough to stay in cache
+THIN = {1: 8, 2: 4}  # cells across, by the equation's reach
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The flat indices of some whole holes, in order, and whether all of those holes are thin."""
+
+    cells: Ints
+    thin: bool
+
+
+def batches_of(labels: Labels, sizes: Ints, known: Bools, equation: Equation) -> list[Batch]:
+    """Largest first. Small holes go together, but thin ones never with wide ones."""
+    wide, large = np.zeros(len(sizes), bool), sizes > BATCH_SIZE
+    wide[_wide_holes(labels, known, equation)] = True
+    numbers, count = np.zeros(len(sizes), np.int64), 0
+    for kind in (~wide & ~large, ~wide & large, wide & ~large, wide & large):
+        numbers[kind] = count + (np.cumsum(sizes[kind]) - sizes[kind]) // BATCH_SIZE
+        count = numbers.max() + 1
+    totals = np.bincount(numbers, sizes).astype(np.int64)
+    ends, cells = np.cumsum(totals) - totals, np.empty(totals.sum(), np.int64)
+    fill_holes.sort_cells(labels, numbers, ends, cells)
+    last_thin = numbers[~wide].max(initial=-1)
+    parts = enumerate(np.split(cells, ends[:-1]))
+    batches = [Batch(part, thin=number <= last_thin) for number, part in parts if len(part)]
+    return sorted(batches, key=lambda batch: -len(batch.cells))
+
+
+def _wide_holes(labels: Labels, known: Bools, equation: Equation) -> Labels:
+    """Those that cover a patch without data. For the rest, multigrid costs more than it saves."""
+    for ratio in (equation.aspect, 1 / equation.aspect):  # rows, and then columns
+        step = int(np.clip(round(THIN[equation.reach] / max(ratio, 1)), 1, len(known)))
+        end = len(known) // step * step
+        known = np.logical_or.reduce([known[k:end:step] for k in range(step)]).T
+        labels = labels[:end:step].T
+    return labels[~known]
