@@ -31,9 +31,7 @@ stations, targets = rng.random((counts[-1], 3)), rng.random((2000, 3))
 for kernel in ("linear", "thin_plate_spline", "quintic", "multiquadric"):
     errors = [error(geointerp.RBF(kernel), stations[:count], targets) for count in counts]
     left.loglog(counts, errors, "o-", label=kernel)
-    print(
-        f"{kernel}: RMSE {errors[0]:.1e} from {counts[0]} stations, {errors[-1]:.1e} from {counts[-1]}"
-    )
+    print(f"{kernel}: RMSE falls from {errors[0]:.1e} to {errors[-1]:.1e}")
 left.set(title="Three dimensions", xlabel="stations", ylabel="RMSE")
 left.legend()
 

@@ -61,10 +61,16 @@ class Likelihood:
         return Score((self._count - 1) * math.log(variance) + spread, variance, residuals)
 
 
+def distances_from_centre(sites: Sites) -> Floats:
+    return np.linalg.norm(sites.points - sites.points.mean(axis=0), axis=1)
+
+
 def _with_predecessors(sites: Sites) -> Ints:
     """Rows that end in a station and start with its predecessors, padded with -1."""
     rng = np.random.default_rng(0)
-    order = rng.permutation(len(sites))
+    # Shuffled from an order that stays the same when the network is turned or moved.
+    radii = distances_from_centre(sites)
+    order = rng.permutation(np.argsort((radii / radii.max()).round(7), kind="stable"))
     ranks = np.sort(rng.permutation(len(sites))[:_MOST_TERMS])
     points, width = sites.points[order], min(_PREDECESSORS, len(sites) - 1)
     sets = np.full((len(ranks), width + 1), -1)

@@ -20,8 +20,8 @@ from .space import east_and_north
 # ones lie in gaps, where neighbouring fits differ most and need the gentlest blend.
 _COVER = (2.3, 9.0)
 _HELD = 0.62  # the share of a stencil that its box may hold
-# The rest of a stencil: from the stations thinned to 2^level sides apart, the nearest so many.
-_RINGS = {5: 0.04, 3: 0.06, 1: 0.08, 0: 0.2, -1: 0.5, -2: 1.0, -3: 1.0}
+# The rest of a stencil: from the stations thinned to 2^level reaches apart, the nearest so many.
+_RINGS = {5: 0.04, 3: 0.06, 1: 0.08, 0: 0.12, -1: 0.25, -2: 0.5, -3: 1.0}
 _FEWEST_IN_RING = 3
 
 
@@ -61,7 +61,8 @@ class Partition:
         self._corner = middle - self._side * 11 / 32
         self._grow()
         self._find_limits()
-        self._octaves = np.round(self._depths / self._dimensions).astype(np.int64)
+        halvings = np.log2(self._side / self._reaches(self._depths)).mean(axis=1)
+        self._octaves = halvings.astype(np.int64)
         self._thinned = _thin(self._points, self._corner, self._side, self._octaves.max() + 3)
         self._stencils = np.empty((len(self), size), np.int64)
         self._has_stencil = np.zeros(len(self), dtype=bool)

@@ -100,7 +100,9 @@ class RBF(DistanceModel["FittedRBF"]):
         check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
         check_flag("normalized", self.normalized)
         if self.kernel == "polyharmonic":
-            check_number('With "polyharmonic", order', self.order, at_least=1, whole=True)
+            check_number(
+                'With "polyharmonic", order', self.order, at_least=1, at_most=30, whole=True
+            )
         elif self.order is not None:
             raise InputError('order belongs to kernel="polyharmonic". Use that, or leave it out.')
         if np.ndim(self.smoothing) == 0:
@@ -128,9 +130,8 @@ class RBF(DistanceModel["FittedRBF"]):
         elif power and degree >= power // 2 and not self.normalized:
             # Measuring in extents changes only the polynomial's share, and much less cancels.
             extent = sites.extent or 1.0
-            radial = Radial(
-                Shape(kinds.POLYHARMONIC, power, 1 / extent, (epsilon * extent) ** power)
-            )
+            height = (epsilon * extent) ** power
+            radial = Radial(Shape(kinds.POLYHARMONIC, power, 1 / extent, height))
         else:
             radial = Radial(Shape(_KERNELS[self.kernel].kind, power, epsilon))
         return Basis(radial, degree, bool(self.normalized))
@@ -152,7 +153,7 @@ class RBF(DistanceModel["FittedRBF"]):
         check_size(self.neighbors, len(sites))
         is_exact = not is_auto(self.smoothing) and not self._smoothing_at(sites).any()
         joined, site_of = sites, np.arange(len(sites))
-        if is_exact:
+        if is_exact and self._power != 1:  # the linear kernel can turn a corner
             is_global = patch_size(self.neighbors, len(sites)) is None
             joined, site_of = join_twins(sites, values, reluctantly=is_global)
         model, surface = self._settle(joined, means(site_of, values))
@@ -192,10 +193,10 @@ class RBF(DistanceModel["FittedRBF"]):
     def _has_width(self) -> bool:
         if not callable(self.kernel):
             return not self._power
-        near, middle, far = Radial(Shape(kinds.POLYHARMONIC), self.kernel)(
-            np.array([0.3, 0.6, 1.2])
-        )
-        return not math.isclose(near * far, middle**2)  # which holds for a pure power
+        radial = Radial(Shape(kinds.POLYHARMONIC), self.kernel)
+        near, middle, far = radial(np.array([0.3, 0.6, 1.2]))
+        is_power = middle != 0 and math.isclose(near * far, middle**2)
+        return not is_power
 
 
 class FittedRBF(Fitted):

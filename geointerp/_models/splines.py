@@ -98,7 +98,7 @@ class System:
         unknowns = np.zeros((len(self._factors), len(self._factors[0][0])))
         unknowns[:, :count] = values[self._stencils] * self._totals
         for factors, row in zip(self._factors, unknowns, strict=True):
-            row[:] = lapack.dgetrs(*factors, row, trans=1)[0]
+            _solve_in_place(factors, row)
         polynomials = self._polynomials.combined(unknowns[:, count:] * self._sizes[:, None])
         return Splines(np.ascontiguousarray(unknowns[:, :count]), polynomials)
 
@@ -125,16 +125,22 @@ class System:
 
     def _inverted(self) -> Floats:
         if self._inverses is None:
-            work = 64 * len(self._factors[0][0])
-            self._inverses = np.array([lapack.dgetri(*lu, lwork=work)[0].T for lu in self._factors])
+            size = len(self._factors[0][0])
+            inverses = np.zeros((len(self._factors), size, size))
+            for factors, inverse in zip(self._factors, inverses, strict=True):
+                np.fill_diagonal(inverse, 1)
+                _solve_in_place(factors, inverse)  # dgetri would hold the GIL
+            self._inverses = inverses
         return self._inverses
 
     def variance(self, points: Floats) -> Floats:
         """The kriging variance of a batch of one, where the radial function is a covariance."""
         radial = self._basis.radial
         terms = self._polynomials.at(points[None])[0] * self._sizes[0]
-        known = np.hstack([radial.between(points[None], self._centres)[0], terms]).T
-        explained = np.einsum("ij,ij->j", known, lapack.dgetrs(*self._factors[0], known)[0])
+        known = np.hstack([radial.between(points[None], self._centres)[0], terms])
+        weights = known.copy()
+        _solve_in_place(self._factors[0], weights)
+        explained = np.einsum("ij,ij->i", known, weights)
         return np.maximum(radial(np.zeros(1)) - explained, 0)
 
 
@@ -145,3 +151,10 @@ def _factorise(matrix: Floats) -> tuple[Floats, Ints]:
         diagonal = np.einsum("ii->i", factor)
         diagonal[diagonal == 0] = np.abs(diagonal).max() or 1.0
     return factor, pivots
+
+
+def _solve_in_place(factors: tuple[Floats, Ints], rows: Floats) -> None:
+    """Replace each of some contiguous rows with the solution for it."""
+    factor, pivots = factors
+    # SciPy shifts the pivots while it works, so threads must not share them.
+    lapack.dgetrs(factor, pivots.copy(), rows.T, trans=1, overwrite_b=True)

@@ -41,7 +41,7 @@ def patch_size(neighbors: Neighbors, stations: float) -> int | None:
 def check_size(neighbors: Neighbors, stations: int) -> None:
     size = patch_size(neighbors, stations) or stations
     check_memory(
-        24 * size**2,  # the factors, and the inverse that held-out errors need, twice over
+        16 * size**2,  # the factors, and the inverse that held-out errors need
         f"One solve for {size:,} stations",
         'Use neighbors="auto", which blends small local solves.',
     )

@@ -18,7 +18,7 @@ _SURROUNDING = 24  # the neighbours that mark how far a slope can carry
 # values are too much for the arithmetic; and a cliff between ordinary neighbours is no conflict.
 _STEPS = (1e-3, 0.2)
 # A pair's slope, carried to its surroundings, as a multiple of the range.
-_STEEP, _ABSURD = 3, 200
+_STEEP, _ABSURD = 3, 2000
 
 
 def join_twins(sites: Sites, values: Floats, reluctantly: bool) -> tuple[Sites, Ints]:
@@ -51,7 +51,8 @@ def _steep_pairs(sites: Sites, values: Floats, steepest: float) -> Ints:
     slopes = np.abs(values - values[nearest]).clip(*_STEPS) / distances
     farthest = min(30 / len(sites) ** (1 / max(sites.dimensions, 2)), 1) * sites.extent
     suspects = np.flatnonzero(slopes * farthest > steepest)
-    reach = sites.tree.query(sites.points[suspects], [min(_SURROUNDING, len(sites))])[0][:, 0]
+    surrounding = min(_SURROUNDING if sites.dimensions > 1 else 5, len(sites))
+    reach = sites.tree.query(sites.points[suspects], [surrounding])[0][:, 0]
     steep = suspects[slopes[suspects] * reach > steepest]
     return np.column_stack([steep, nearest[steep]])
 

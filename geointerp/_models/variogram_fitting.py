@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from .._threads import thread_map
 from .._types import Floats
-from .likelihood import Likelihood, Score
+from .likelihood import Likelihood, Score, distances_from_centre
 from .sites import Sites
 from .space import east_and_north
 from .variogram import Variogram, VariogramModel
@@ -89,11 +89,12 @@ def fit_variogram(
 
 class _Search:
     def __init__(self, sites: Sites, values: Floats) -> None:
-        self._extent, self._compass = sites.extent, np.eye(sites.dimensions)[:2]
+        self._extent = 1.5 * distances_from_centre(sites).max()  # whichever way the axes point
+        self._compass = np.eye(sites.dimensions)[:2]
         if sites.space.radius:
             self._compass = np.array(east_and_north(sites.ground.mean(axis=0)))
         self._likelihood = Likelihood(sites, (values - values.mean()) / values.std())
-        self.usual_reach = 1.5 * math.sqrt(sites.spacing * sites.extent)
+        self.usual_reach = 1.5 * math.sqrt(sites.spacing * self._extent)
         # Skewed data and outliers inflate differences in deviance by (kurtosis - 1) / 2.
         _, variance, residuals = self.score(_Candidate(_FAMILIES[0], np.array([0.0, -2.0])))
         self._inflation = np.clip((np.mean(residuals**4) / variance**2 - 1) / 2, 1, 5)

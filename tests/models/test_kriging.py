@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -161,6 +162,24 @@ def test_a_named_model_is_fitted_in_any_units(rng):
     assert large.variogram.model == "spherical"
     assert large.variogram.range == pytest.approx(1e4 * small.variogram.range)
     assert_allclose(large.predict(1e4 * targets + 5e6), 1e3 * small.predict(targets) - 9, atol=1e-5)
+
+
+def test_the_fit_is_the_same_at_any_longitude(rng):
+    points = rng.random((60, 2))
+    values = simulate(rng, points, VARIOGRAMS[0])
+    here, there = (
+        Kriging().fit(points + np.array([east, 40]), values, geographic=True).variogram
+        for east in (0, 179.5)
+    )
+    assert_allclose(here([1e3, 3e4]), there([1e3, 3e4]))
+
+
+def test_threads_can_share_a_factorisation(rng):
+    fitted = Kriging(VARIOGRAMS[0]).fit(rng.random((300, 2)), rng.normal(size=300))
+    targets = rng.random((500, 2))
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(fitted.predict_variance, [targets] * 12))
+    assert_allclose(together, [fitted.predict_variance(targets)] * 12)
 
 
 def test_clean_smooth_data_get_no_nugget_to_speak_of(rng):
