@@ -6,6 +6,7 @@ from importlib import import_module
 from numbers import Integral, Real
 from types import ModuleType
 
+import numpy as np
 import psutil
 
 from ._errors import InputError, MissingExtraError, TooLargeError
@@ -47,6 +48,12 @@ def check_number(
 def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
     if not isinstance(value, str | None) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
 def check_memory(size: float, what: str, remedy: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 from dask.base import get_scheduler
@@ -17,27 +18,20 @@ from .rasters import (
     LATITUDE_NAMES,
     LONGITUDE_NAMES,
     LONLAT,
+    NODATA_KEYS,
     X_NAMES,
     Y_NAMES,
     as_crs,
     crs_of,
     find_axis,
     find_spatial_dims,
-    nodata_of,
     spatial_dims,
+    with_nan_gaps,
 )
 from .readings import Readings
 
 # These describe how or where the input was stored, and would be untrue of the result.
-_STALE = (
-    "_FillValue",
-    "missing_value",
-    "nodata",
-    "nodatavals",
-    "grid_mapping",
-    "crs",
-    "coordinates",
-)
+_STALE = {*NODATA_KEYS, "nodatavals", "grid_mapping", "crs", "coordinates"}
 
 
 def array_readings(array: xr.DataArray) -> Readings:
@@ -56,7 +50,7 @@ def array_readings(array: xr.DataArray) -> Readings:
                 for axis in (x, y)
             ]
             return _readings(array, x.dims, crs, np.column_stack(axes))
-        if array.ndim < 2 or any("station" in str(dim).lower() for dim in array.dims):
+        if not _is_plain_image(array):
             raise InputError(
                 f"Cannot tell where the stations of {array.name or 'the array'} are, from its "
                 f"coordinates {list(array.coords)}. Give it x and y, or lon and lat, along the "
@@ -67,14 +61,31 @@ def array_readings(array: xr.DataArray) -> Readings:
 
 def with_positions_as_coordinates(data: xr.Dataset) -> xr.Dataset:
     """Tables and NetCDF files often hold the stations' positions as ordinary variables."""
-    wanted = (*X_NAMES, *Y_NAMES, "geometry", "spatial_ref", data.rio.grid_mapping)
-    return data.set_coords([name for name in data.data_vars if str(name).lower() in wanted])
+    found = ["geometry", "spatial_ref", data.rio.grid_mapping]
+    if find_spatial_dims(data) is None:
+        # Variables called east and north may be readings, if something else gives the position.
+        plain = (X_NAMES, Y_NAMES, LONGITUDE_NAMES, LATITUDE_NAMES)
+        found += [find_axis(data, [*data.coords, *data.data_vars], names) for names in plain]
+    return data.set_coords([name for name in data.data_vars if name in found])
 
 
 def is_located(array: xr.DataArray) -> bool:
     """Whether a Dataset's variable is numbers at known positions."""
     finders = (find_spatial_dims, _geometry_coordinate, _coordinate_pair)
     return array.dtype.kind in "biuf" and any(find(array) is not None for find in finders)
+
+
+def _is_plain_image(array: xr.DataArray) -> bool:
+    """Whether nothing suggests that one of its last two dimensions lists times or stations."""
+    dims = array.dims[-2:]
+    labels = [c for c in array.coords.values() if c.ndim == 1 and c.dims[0] in dims]
+    return (
+        len(dims) == 2
+        and not any(
+            word in str(dim).lower() for dim in dims for word in ("station", "site", "time")
+        )
+        and all(label.name in dims and label.dtype.kind in "iuf" for label in labels)
+    )
 
 
 def _loaded(coordinate: xr.DataArray) -> Any:
@@ -117,10 +128,7 @@ def _readings(
 ) -> Readings:
     ordered = array.transpose(..., *located)
     dims = ordered.dims[: -len(located)]
-    values: Any = ordered.data.astype(np.float64)
-    if (nodata := nodata_of(array)) is not None:
-        marker = np.asarray(nodata).astype(array.dtype) if array.dtype.kind == "f" else nodata
-        values = np.where(ordered.data == marker, np.nan, values)
+    values = with_nan_gaps(ordered, np.float64)
     coords = {
         name: coordinate.variable
         for name, coordinate in array.coords.items()
@@ -134,4 +142,7 @@ def _readings(
     if points is None:
         return Readings(array.name, values, crs, None, array, dims, coords, attrs)
     values = values.reshape(*values.shape[: len(dims)], len(points))
-    return Readings(array.name, values, crs, points, None, dims, coords, attrs)
+    index = array.indexes.get(located[0]) if len(located) == 1 else None
+    index = pd.RangeIndex(len(points), name="station") if index is None else index
+    rows = np.arange(len(points))
+    return Readings(array.name, values, crs, points, None, dims, coords, attrs, index, rows)

@@ -10,11 +10,9 @@ import xarray as xr
 
 from .._errors import ColumnError, InputError, InputTypeError
 from .._types import Floats
-from .rasters import nodata_of
+from .rasters import NODATA_KEYS, with_nan_gaps
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-
-_NODATA_KEYS = ("_FillValue", "missing_value", "nodata")
 
 
 @dataclass(frozen=True)
@@ -97,25 +95,19 @@ def is_numeric(variable: xr.DataArray) -> bool:
 
 
 def float_values(variable: xr.DataArray) -> Any:
-    """The values, lazy if they were, with NaN for declared nodata and for infinities."""
-    values = variable.data
-    known = np.isfinite(values)
-    if (nodata := nodata_of(variable)) is not None:
-        known &= values != (values.dtype.type(nodata) if values.dtype.kind == "f" else nodata)
-    dtype = np.float32 if values.dtype == np.float32 else np.float64
-    return np.where(known, values.astype(dtype), dtype(np.nan))
+    return with_nan_gaps(variable, np.float32 if variable.dtype == np.float32 else np.float64)
 
 
 def with_floats(variable: xr.DataArray, values: Any) -> xr.Variable:
     """New values under the old attributes. NaN is now the nodata, and no packing applies."""
-    attrs = {key: np.nan if key in _NODATA_KEYS else value for key, value in variable.attrs.items()}
+    attrs = {key: np.nan if key in NODATA_KEYS else value for key, value in variable.attrs.items()}
     encoding = {key: variable.encoding[key] for key in {"grid_mapping"} & {*variable.encoding}}
     if variable.encoding.get("_FillValue") is not None and "_FillValue" not in attrs:
         encoding["_FillValue"] = np.nan
     return xr.Variable(variable.dims, values, attrs, encoding)
 
 
-def variables_of(data: xr.DataArray | xr.Dataset) -> dict[Hashable, xr.DataArray]:
+def arrays_of(data: xr.DataArray | xr.Dataset) -> dict[Hashable, xr.DataArray]:
     return {data.name: data} if isinstance(data, xr.DataArray) else dict(data.data_vars)
 
 

@@ -26,10 +26,16 @@ def frame_readings(frame: gpd.GeoDataFrame, column: Hashable, by: Hashable = Non
     unit = units.get(name) if isinstance(units, dict) else units
     attrs: dict[Hashable, Any] = {"units": unit} if unit else {}
     if by is None:
-        return Readings(name, values, frame.crs, points, attrs=attrs)
+        return Readings(name, values, frame.crs, points, None, (), {}, attrs, frame.index, rows)
     by = find_column(frame, by)
-    labels, points, cube = _pivot(frame[by].iloc[rows], points, values)
-    return Readings(name, cube, frame.crs, points, dims=(by,), coords={by: labels}, attrs=attrs)
+    usable = np.isfinite(values) & np.isfinite(points).all(axis=1)
+    labels, points, places = _pivot(frame[by].iloc[rows], points)
+    if gaps := len(rows) - int(np.append(usable, False)[places].sum()):
+        warn(f"Left out {gaps} of {len(rows)} rows that lack a value, a position or a {by!r}.")
+    cube, coords = np.append(values, np.nan)[places], {by: labels}
+    return Readings(
+        name, cube, frame.crs, points, None, (by,), coords, attrs, frame.index, rows[places]
+    )
 
 
 def find_column(frame: gpd.GeoDataFrame, wanted: Hashable) -> Hashable:
@@ -99,11 +105,9 @@ def points_of(geometries: Any) -> tuple[Floats, Ints]:
     return points, rows
 
 
-def _pivot(keys: pd.Series, points: Floats, values: Floats) -> tuple[Any, Floats, Floats]:
-    """A long table as (keys, stations)."""
+def _pivot(keys: pd.Series, points: Floats) -> tuple[Any, Floats, Ints]:
+    """The labels, the stations, and the row at each (label, station), or -1."""
     slices, labels = pd.factorize(keys, sort=True)
-    if unlabelled := int((slices < 0).sum()):
-        warn(f"Left out {unlabelled} of {len(keys)} rows that have no {keys.name!r}.")
     table = pd.DataFrame({"slice": slices, "x": points[:, 0], "y": points[:, 1]})[slices >= 0]
     # Repeats within a slice stay apart here, to be merged as any other repeats are.
     table["repeat"] = table.groupby(["slice", "x", "y"], dropna=False).cumcount()
@@ -114,19 +118,23 @@ def _pivot(keys: pd.Series, points: Floats, values: Floats) -> tuple[Any, Floats
         f"A cube of {len(labels):,} values of {keys.name!r} by {count:,} stations",
         "Round that column, or interpolate one group at a time.",
     )
-    cube, positions = np.full((len(labels), count), np.nan), np.empty((count, 2))
-    cube[table["slice"], stations] = values[table.index]
+    places, positions = np.full((len(labels), count), -1), np.empty((count, 2))
+    places[table["slice"], stations] = table.index
     positions[stations] = points[table.index]
-    return _plain_labels(labels), positions, cube
+    return plain_labels(labels), positions, places
 
 
-def _plain_labels(labels: pd.Index) -> Any:
-    """Labels in a form that NetCDF and Zarr can store."""
-    labels = pd.Index(labels.tolist())
+def plain_labels(labels: pd.Index) -> Any:
+    """Labels in a form that NetCDF and Zarr can store: no time zones, and no Python objects."""
+    if labels.dtype.kind == "O":
+        labels = pd.Index(labels.tolist())
     if labels.inferred_type == "date":
         labels = pd.DatetimeIndex(labels)
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
-        labels = labels.tz_convert(None)
+        local = labels.tz_localize(None)  # midnight stays midnight, unless an hour repeats
+        labels = local if local.nunique() == labels.nunique() else labels.tz_convert(None)
+    if isinstance(labels, pd.IntervalIndex | pd.MultiIndex):
+        labels = labels.to_flat_index().map(str)
     return labels.to_numpy()

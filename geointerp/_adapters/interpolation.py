@@ -19,7 +19,7 @@ from .job import Job
 from .layouts import raster_layout
 from .masks import as_region
 from .new_grid import Resolution
-from .placement import place
+from .placement import place, warn_if_meant_as_degrees
 from .rasters import metres_per_unit
 from .sources import variables_of
 
@@ -134,13 +134,16 @@ def interpolate(  # type: ignore[misc]
             limit: Any = max_distance
             if limit is not None and not is_auto(limit):
                 limit = to_length("max_distance", limit, metres_per_unit(layout.crs))
-            request = Request(
-                number_type, interval, diagnostics, limit, as_region(mask, layout.crs)
+            warn_if_meant_as_degrees(
+                layout, max_distance=max_distance, radius=getattr(method, "radius", None)
             )
+            request = Request(number_type, interval, diagnostics, limit, as_region(mask, layout))
             job = Job(readings, method, layout, request, fills_holes=target is None)
             results[readings.name] = job.run(chunks, progress)
     if not several:
         return results[variables[0].name]
+    if taken := [name for name, result in results.items() if name in result.coords]:
+        raise InputError(f"{taken[0]!r} is also a coordinate of the result. Rename that column.")
     return xr.Dataset(results, attrs=data.attrs if isinstance(data, xr.Dataset) else None)
 
 

@@ -1,7 +1,7 @@
 """One variable's way from readings to result, in memory or as a dask graph."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -12,7 +12,7 @@ from dask.base import tokenize
 
 from .._checks import check_memory
 from .._errors import InputError, warn
-from .._models.base import Model
+from .._models.base import Model, is_auto
 from .._models.readings import no_valid_station
 from .._tiling.lazy import (
     Chunks,
@@ -38,6 +38,8 @@ from .layouts import Layout, raster_layout
 from .projection import space_of, transformer
 from .readings import Readings
 
+_MOST_CELLS_USED_WHOLE = 2_000_000
+
 
 @dataclass(frozen=True)
 class Job:
@@ -49,9 +51,9 @@ class Job:
 
     def run(self, chunks: Any, progress: bool) -> xr.DataArray:
         readings, target, request = self.readings, self.layout.target, self.request
-        recipe = Recipe(
-            self.model, space_of(self.layout.crs), request.level, readings.points is None
-        )
+        # In a graph, gaps would be reported once for every chunk.
+        is_quiet = readings.has_expected_gaps or isinstance(readings.values, da.Array)
+        recipe = Recipe(self.model, space_of(self.layout.crs), request.level, not is_quiet)
         known, plan, stack = readings.values if self.fills_holes else None, self._plan(chunks), None
         if plan is None:
             self._check_size()
@@ -93,34 +95,25 @@ class Job:
         inherited = dict(zip(layout.dims, layout.chunks or (), strict=False))
         if is_lazy := isinstance(readings.values, da.Array):
             inherited |= zip(readings.dims, readings.values.chunks, strict=False)
-        if chunks is None and not (inherited or is_lazy):
+        if (chunks is None or chunks is False) and not (inherited or is_lazy):
             return None
         dims = (*readings.dims, *layout.dims)
-        if chunks is None or chunks is True or (isinstance(chunks, str) and chunks == "auto"):
-            chunks = {}
-        elif not isinstance(chunks, Mapping):
-            sizes = (
-                list(chunks) if isinstance(chunks, tuple | list) else [chunks] * len(layout.dims)
-            )
-            chunks = (
-                dict(zip(dims[::-1], sizes[::-1], strict=False))
-                if len(sizes) <= len(dims)
-                else {None: 0}
-            )
-        if not set(chunks) <= {*dims, "statistic"}:
-            raise InputError(f"chunks must be a size, or sizes for some of the dimensions {dims}.")
-        asked = [chunks.get(dim, inherited.get(dim, "auto")) for dim in dims]
+        sizes = inherited | _by_dimension(chunks, dims, len(layout.dims))
+        asked = [sizes.get(dim, "auto") for dim in dims]
         return plan_chunks(asked, self._shape, len(layout.dims), self._cell_bytes)
 
     def _stations(self) -> Piece:
         points, values = self.readings.points, self.readings.values
+        if self.readings.has_expected_gaps:
+            filled = np.isfinite(values).any(
+                axis=tuple(range(len(self.readings.dims), values.ndim))
+            )
+            if not filled.any():
+                raise no_valid_station()
+            if not filled.all():
+                warn(f"{(~filled).sum()} of {filled.size} slices have no valid value, and are NaN.")
         if points is not None:
             return points, values
-        filled = np.isfinite(values).any(axis=(-2, -1))
-        if not filled.any():
-            raise no_valid_station()
-        if not filled.all():
-            warn(f"{(~filled).sum()} of {filled.size} slices have no valid cell, and are NaN.")
         grid, rim, move = self._raster_cells()
         return valid_cells(with_margin(values, rim), grid, rim, move)
 
@@ -133,10 +126,26 @@ class Job:
     def _raster_cells(self) -> tuple[Grid, int | None, Any]:
         """The raster's grid, the width around its holes that matters, and the way to the target."""
         grid, rim = cast(Grid, raster_layout(self.readings.raster).target), None
-        if self.fills_holes and self.request.mask != "convex_hull":
+        request = self.request
+        # Far cells matter only to what is learnt from all stations, which a rim does less well.
+        is_exact = self.model._sees_only_neighbors and request.level is None
+        is_large = math.prod(grid.shape) > _MOST_CELLS_USED_WHOLE
+        if self.fills_holes and request.mask != "convex_hull" and (is_exact or is_large):
             anisotropy = getattr(self.model, "anisotropy", None)
             stretch = anisotropy[1] if isinstance(anisotropy, tuple) else 4 if anisotropy else 1
             rim = rim_width(grid, self.model._neighbor_count(), stretch)
         if rim is None:
             check_station_count(grid.shape)
         return grid, rim, transformer(self.readings.crs, self.layout.crs)
+
+
+def _by_dimension(chunks: Any, dims: tuple[Hashable, ...], axes: int) -> dict[Hashable, Any]:
+    """One size is for the target's `axes`; a tuple is for the last dimensions."""
+    if isinstance(chunks, bool | None) or is_auto(chunks):
+        return {}
+    if isinstance(chunks, Mapping):
+        if set(chunks) <= {*dims, "statistic"}:
+            return dict(chunks)
+    elif len(sizes := chunks if isinstance(chunks, tuple | list) else [chunks] * axes) <= len(dims):
+        return dict(zip(dims[::-1], sizes[::-1], strict=False))
+    raise InputError(f"chunks must be a size, or sizes for some of the dimensions {dims}.")

@@ -11,6 +11,7 @@ import xarray as xr
 from .._errors import InputError
 from .._models.base import Model
 from .._models.foreign import Foreign, method_name
+from .._registry import METHODS, model_class
 from .._tiling.render import Request
 from .._tiling.stack import Stack
 from .layouts import Layout
@@ -34,11 +35,11 @@ def label(
         values = values[0]
     else:
         dims, coords["statistic"] = ("statistic", *dims), statistics
-    if len(set(dims)) < len(dims):
-        raise InputError(f"The result would repeat a dimension: {dims}. Rename the data's.")
+    if taken := [dim for dim in readings.dims if dims.count(dim) > 1 or dim in layout.coords]:
+        raise InputError(f"The result needs the name {taken[0]!r} for itself. Rename the data's.")
     asked = {"interval": request.level, "max_distance": request.max_distance}
     attrs = {
-        **readings.attrs,
+        **_without_settings(readings.attrs),
         "method": method_name(model),
         **settings,
         **{name: value for name, value in asked.items() if value is not None},
@@ -48,6 +49,15 @@ def label(
     result.name = readings.name  # given earlier, None would become dask's name for the array
     result.encoding["grid_mapping"] = "spatial_ref"
     return result
+
+
+def _without_settings(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    """Where the data is an earlier result, its record would be untrue of this one."""
+    if str(attrs.get("method")) not in METHODS:
+        return attrs
+    options = [option.name for option in fields(model_class(attrs["method"]))]
+    stale = {*options, "interval", "max_distance", "chosen", "scores", "members"}
+    return {name: value for name, value in attrs.items() if name not in stale}
 
 
 def _settings(model: Model[Any], stack: Stack | None) -> tuple[dict[str, Any], dict[str, Any]]:

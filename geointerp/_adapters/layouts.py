@@ -8,7 +8,6 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import xarray as xr
 from affine import Affine
 from pyproj import CRS
@@ -17,9 +16,19 @@ from .._errors import InputError, InputTypeError
 from .._models.cells import Lattice
 from .._models.space import as_floats
 from .._tiling.targets import Grid, Points, Target
-from .frames import frame_points
+from .frames import frame_points, plain_labels
 from .projection import space_of
-from .rasters import Labelled, crs_of, is_rotated, spatial_dims, stored_transform, transform_of
+from .rasters import (
+    LONGITUDE_NAMES,
+    Labelled,
+    crs_of,
+    find_axis,
+    is_rotated,
+    metres_per_unit,
+    spatial_dims,
+    stored_transform,
+    transform_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +57,18 @@ def raster_layout(raster: Labelled, fallback_crs: CRS | None = None) -> Layout:
             "rioxarray.open_rasterio, or give points with at=."
         )
     dims = spatial_dims(raster)
+    _check_is_grid(raster, dims)
     crs = crs_of(raster) or fallback_crs
     transform = transform_of(raster)
     labelled = all(dim in raster.coords for dim in dims)
-    if labelled and not is_rotated(transform):
+    if transform is None and is_rotated(stored_transform(raster)):
+        raise InputError("The rotated raster's cells are unevenly spaced. Select whole windows.")
+    if transform is None or (labelled and not is_rotated(transform)):
         y, x = (as_floats(f"The coordinate {dim!r}", raster[dim].values) for dim in dims)
         rotation = None
     else:
         y, x = (np.arange(raster.sizes[dim]) + 0.5 for dim in dims)
-        rotation = tuple((stored_transform(raster) or Affine.identity())[:6])
+        rotation = tuple(transform[:6])
     if not (len(x) and len(y) and np.isfinite(x).all() and np.isfinite(y).all()):
         raise InputError(f"The raster's {dims} must have cells, with finite coordinates.")
 
@@ -77,6 +89,23 @@ def raster_layout(raster: Labelled, fallback_crs: CRS | None = None) -> Layout:
     return Layout(Grid(Lattice(x, y, space_of(crs), rotation)), crs, dims, coords, chunks)
 
 
+def _check_is_grid(raster: Labelled, dims: tuple[Hashable, Hashable]) -> None:
+    """Refuse what would otherwise be placed wrongly."""
+    axes = [raster[dim] for dim in dims if dim in raster.coords]
+    if any(axis.dtype.kind not in "iuf" for axis in axes) or "point" in dims:
+        raise InputError(f"{dims} are not the axes of a grid. For values at points, give at=.")
+    spread = [name for name, coordinate in raster.coords.items() if coordinate.ndim == 2]
+    is_placed = stored_transform(raster) or (len(axes) == 2 and raster.rio.crs)
+    if not is_placed and find_axis(raster, spread, LONGITUDE_NAMES):
+        raise InputError(
+            "A grid placed only by two-dimensional longitudes and latitudes is not supported as a "
+            "target. Give it its projected x, y and CRS, or give its cells as points with at=."
+        )
+    in_km = any(str(axis.attrs.get("units")).lower().startswith(("km", "kilomet")) for axis in axes)
+    if in_km and metres_per_unit(crs_of(raster)) not in (None, 1000):
+        raise InputError("The grid's coordinates are in km, but its CRS is not. Convert them.")
+
+
 def points_layout(at: Any, fallback_crs: CRS | None) -> Layout:
     if not isinstance(at, gpd.GeoDataFrame | gpd.GeoSeries):
         raise InputTypeError(
@@ -90,8 +119,7 @@ def points_layout(at: Any, fallback_crs: CRS | None) -> Layout:
         )
     crs = at.crs or fallback_crs
     coords: dict[Hashable, Any] = {"x": ("point", points[:, 0]), "y": ("point", points[:, 1])}
-    if not isinstance(at.index, pd.MultiIndex):
-        coords["point"] = at.index.to_numpy()
+    coords["point"] = plain_labels(at.index)
     coords["spatial_ref"] = _grid_mapping(crs, None)
     return Layout(Points(points, space_of(crs)), crs, ("point",), coords)
 

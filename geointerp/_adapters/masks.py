@@ -5,26 +5,27 @@ from typing import Any, Literal
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import CRS
 from shapely.affinity import translate
 
-from .._errors import InputError, InputTypeError
+from .._errors import InputError, InputTypeError, warn
 from .._tiling.regions import Region
+from .layouts import Layout
 from .projection import space_of, transformer
 
 
-def as_region(mask: Any, crs: CRS | None) -> Region | Literal["convex_hull"] | None:
+def as_region(mask: Any, layout: Layout) -> Region | Literal["convex_hull"] | None:
     """Bare shapely polygons are taken to be in the target's CRS, as bounds are."""
     if mask is None or (isinstance(mask, str) and mask == "convex_hull"):
         return mask
-    is_frame = isinstance(mask, gpd.GeoDataFrame | gpd.GeoSeries)
-    shapes = np.atleast_1d(np.asarray(mask.geometry.values if is_frame else mask, dtype=object))
+    if isinstance(mask, gpd.GeoDataFrame) and mask.active_geometry_name in mask:
+        mask = mask.geometry
+    shapes = np.atleast_1d(np.asarray(mask, dtype=object))
     if not shapely.is_valid_input(shapes).all():
         raise InputTypeError(
             "mask must be polygons (shapely or geopandas) or 'convex_hull'; got "
             f"{mask if isinstance(mask, str) else type(mask).__name__!r}."
         )
-    own_crs = mask.crs if is_frame else None
+    own_crs, crs = getattr(mask, "crs", None), layout.crs
     if own_crs is not None and crs is None:
         raise InputError(
             "The mask has a CRS but the stations have none. Declare theirs with set_crs."
@@ -39,4 +40,13 @@ def as_region(mask: Any, crs: CRS | None) -> Region | Literal["convex_hull"] | N
         shape = shapely.union_all(
             [translate(shape, turns * space.full_turn) for turns in (-1, 0, 1)]
         )
+    if own_crs is None and crs is not None and not shape.intersects(_extent(layout)):
+        warn(
+            "The mask lies wholly outside the target. If it is in another CRS, give a GeoSeries with that CRS."
+        )
     return Region(shape, transformer(crs, own_crs))
+
+
+def _extent(layout: Layout) -> shapely.Geometry:
+    points = layout.target.sample(to_edges=True)
+    return shapely.multipoints(points[np.isfinite(points).all(axis=1)]).envelope

@@ -75,7 +75,7 @@ def _extent(points: Floats, space: Space) -> Bounds:
 
 
 def _checked(bounds: Any, space: Space) -> Bounds:
-    if np.shape(bounds) != (4,):
+    if np.array(bounds, dtype=object).shape != (4,):
         raise InputError(f"bounds must be (west, south, east, north); got {bounds!r}.")
     for edge in bounds:
         check_number("Each of bounds", edge)

@@ -16,8 +16,9 @@ Labelled = xr.DataArray | xr.Dataset
 
 LONGITUDE_NAMES = ("longitude", "lon", "long", "lng")
 LATITUDE_NAMES = ("latitude", "lat")
-X_NAMES = ("x", "easting", "east", "projection_x_coordinate", *LONGITUDE_NAMES)
-Y_NAMES = ("y", "northing", "north", "projection_y_coordinate", *LATITUDE_NAMES)
+X_NAMES = ("x", "easting", "projection_x_coordinate", *LONGITUDE_NAMES, "east")
+Y_NAMES = ("y", "northing", "projection_y_coordinate", *LATITUDE_NAMES, "north")
+NODATA_KEYS = ("_FillValue", "missing_value", "nodata")
 LONLAT = CRS.from_epsg(4326)
 
 
@@ -65,12 +66,11 @@ def spatial_dims(raster: Labelled) -> tuple[Hashable, Hashable]:
     return dims[-2], dims[-1]
 
 
-def crs_of(data: Labelled, x: Hashable | None = None) -> CRS | None:
-    """The declared CRS; failing that EPSG:4326, if the coordinate `x` is a longitude."""
+def crs_of(data: Labelled) -> CRS | None:
+    """The declared CRS; failing that EPSG:4326, if the columns are longitudes."""
     if (declared := data.rio.crs) is not None:
         return as_crs(declared.to_wkt(version="WKT2_2019"))
-    if x is None:
-        x = spatial_dims(data)[1]
+    x = spatial_dims(data)[1]
     return LONLAT if x in data.coords and find_axis(data, [x], LONGITUDE_NAMES) else None
 
 
@@ -89,11 +89,13 @@ def transform_of(raster: Labelled) -> Affine | None:
     """From (column, row) to coordinates; None where the cells are unevenly spaced.
 
     The coordinates decide, since they survive slicing. The stored transform serves where they
-    cannot tell: on a rotated grid, and for the size of a single row or column.
+    cannot tell: where there are none, and for the size of a single row or column.
     """
     y, x = spatial_dims(raster)
     stored = stored_transform(raster)
-    if is_rotated(stored) or x not in raster.coords or y not in raster.coords:
+    if stored is not None and is_rotated(stored):
+        return _after_slicing(stored, raster, y, x)
+    if x not in raster.coords or y not in raster.coords:
         return stored or Affine.identity()
     columns = _even_axis(raster[x].values, stored and (stored.c, stored.a))
     rows = _even_axis(raster[y].values, stored and (stored.f, stored.e))
@@ -105,6 +107,20 @@ def transform_of(raster: Labelled) -> Affine | None:
     west = columns[0] - (0 if columns[1] else width / 2)
     north = rows[0] - (0 if rows[1] else height / 2)
     return Affine(width, 0, west, 0, height, north)
+
+
+def _after_slicing(stored: Affine, raster: Labelled, y: Hashable, x: Hashable) -> Affine | None:
+    """A rotated grid's transform, moved to fit the `xc` and `yc` that rioxarray gives it."""
+    if any(name not in raster.coords or set(raster[name].dims) != {y, x} for name in ("xc", "yc")):
+        return stored
+    east, north = (raster[name].transpose(y, x) for name in ("xc", "yc"))
+    a, b, c, d, e, f = (~stored)[:6]
+    columns = _even_axis((a * east[0] + b * north[0] + c).values.round(4), (0.0, 1.0))
+    rows = _even_axis((d * east[:, 0] + e * north[:, 0] + f).values.round(4), (0.0, 1.0))
+    if columns is None or rows is None:
+        return None
+    window = [[columns[1], 0, columns[0]], [0, rows[1], rows[0]], [0, 0, 1]]
+    return Affine(*(np.reshape(stored[:6], (2, 3)) @ window).ravel().tolist())
 
 
 def _even_axis(centres: Any, stored: tuple[float, float] | None) -> tuple[float, float] | None:
@@ -126,8 +142,26 @@ def _even_axis(centres: Any, stored: tuple[float, float] | None) -> tuple[float,
     return (edge, step) if misfit(edge, step) <= 0.01 * abs(step) else None
 
 
+def _nodata_markers(array: xr.DataArray) -> list[Any]:
+    declared = [array.attrs[key] for key in NODATA_KEYS if array.attrs.get(key) is not None]
+    try:
+        markers = [
+            m for each in declared for m in np.ravel(float(each) if isinstance(each, str) else each)
+        ]
+        return [marker for marker in markers if not np.isnan(marker)]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The nodata value must be a number; got {declared}.") from error
+
+
 def nodata_of(raster: xr.DataArray) -> Any:
     """The value that marks missing cells in the array as it is held, besides NaN; or None."""
-    keys = ("_FillValue", "missing_value", "nodata")
-    declared = next((raster.attrs[key] for key in keys if raster.attrs.get(key) is not None), None)
-    return None if declared is None or np.isnan(declared) else declared
+    return next(iter(_nodata_markers(raster)), None)
+
+
+def with_nan_gaps(array: xr.DataArray, dtype: type[np.floating[Any]]) -> Any:
+    """The values as floats, lazy if they were, with NaN for declared nodata and infinities."""
+    values = array.data
+    known = np.isfinite(values)
+    for marker in _nodata_markers(array):
+        known &= values != (marker.astype(values.dtype) if values.dtype.kind == "f" else marker)
+    return np.where(known, values.astype(dtype), dtype(np.nan))

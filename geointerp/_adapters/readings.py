@@ -4,9 +4,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 from pyproj import CRS
 
-from .._types import Floats
+from .._types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +22,10 @@ class Readings:
     dims: tuple[Hashable, ...] = ()
     coords: dict[Hashable, Any] = field(default_factory=dict)
     attrs: dict[Hashable, Any] = field(default_factory=dict)
+    index: pd.Index | None = None  # the user's labels of rows or stations
+    rows: Ints | None = None  # each value's place in `index`; it broadcasts to `values`
+
+    @property
+    def has_expected_gaps(self) -> bool:
+        """As in a raster, or in the cube that a ragged table becomes."""
+        return self.rows is None or self.rows.ndim > 1

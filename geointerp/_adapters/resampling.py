@@ -18,6 +18,7 @@ from .._types import Floats
 from .axes import (
     Axis,
     Data,
+    arrays_of,
     check_applies,
     float_values,
     is_numeric,
@@ -25,7 +26,6 @@ from .axes import (
     named_axes,
     rebuilt,
     to_positions,
-    variables_of,
     with_floats,
 )
 from .rasters import (
@@ -103,7 +103,7 @@ def resample(
     moves = {dim: _move(Axis.of(da, dim), wanted, method) for dim, wanted in asked.items()}
     moves_grid = _moves_grid(da, moves)
     variables, dropped = {}, []
-    for name, variable in variables_of(da).items():
+    for name, variable in arrays_of(da).items():
         if moves.keys().isdisjoint(variable.dims):
             variables[name] = variable.variable
         elif is_numeric(variable):

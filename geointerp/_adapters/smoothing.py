@@ -15,13 +15,13 @@ from .._series.along import along
 from .axes import (
     Axis,
     Data,
+    arrays_of,
     check_applies,
     float_values,
     is_numeric,
     is_time,
     named_axes,
     rebuilt,
-    variables_of,
     with_floats,
 )
 
@@ -114,7 +114,7 @@ def smooth(
     orders = _derivatives(derivative, sizes, settings.degree)
     every = [_window(da, dim, size, orders.get(dim, 0), settings) for dim, size in sizes.items()]
     variables = {}
-    for name, variable in variables_of(da).items():
+    for name, variable in arrays_of(da).items():
         own = [window for dim in variable.dims for window in every if window.axis.dim == dim]
         smoothable = own and is_numeric(variable)
         variables[name] = _smoothed(variable, own, settings) if smoothable else variable.variable

@@ -14,7 +14,6 @@ from .._models.space import Space
 from .._tiling.stack import Recipe
 from .._types import Floats
 from .._units import Distance, to_length
-from .frames import frame_points
 from .projection import space_of
 from .sources import stations_of
 
@@ -72,7 +71,9 @@ def synthesize(
     suffix = "_id" if readings.name in ("copy", "source") else ""
     columns = {
         f"copy{suffix}": np.repeat(np.arange(copies), len(used)),
-        f"source{suffix}": stations.index.to_flat_index()[frame_points(stations)[1][source]],
+        f"source{suffix}": stations.index.to_flat_index()[
+            np.take(np.asarray(readings.rows), source)
+        ],
         readings.name: fitted.predict(moved),
     }
     result = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*moved.T, crs=readings.crs))

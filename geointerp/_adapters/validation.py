@@ -7,7 +7,6 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._checks import check_number
@@ -17,7 +16,6 @@ from .._models.foreign import Interpolator, as_model
 from .._models.intervals import check_level
 from .._models.readings import clean_readings
 from .._units import Distance, to_length
-from .frames import frame_points
 from .projection import space_of, warn_if_stretched
 from .readings import Readings
 from .sources import stations_of
@@ -42,7 +40,10 @@ class Validation:
     scores: dict[str, float]
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{name}={value:.5g}" for name, value in self.scores.items())
+        figures = ", ".join(
+            f"{name}={value:{'d' if name == 'count' else '.5g'}}"
+            for name, value in self.scores.items()
+        )
         return f"Validation({figures})"
 
     def plot(self) -> Any:
@@ -97,7 +98,7 @@ def cross_validate(
         if block_size is not None:
             size = to_length("block_size", block_size, space.metres_per_unit)
             check_number("block_size", size, above=0)
-        slices = clean_readings(points, values, space)
+        slices = clean_readings(points, values, space, report_gaps=not readings.has_expected_gaps)
         results = np.full((4, len(slices), len(points)), np.nan)
         for index, cleaned in enumerate(slices):
             if cleaned is None or (len(cleaned[0]) == 1 and len(slices) > 1):
@@ -111,7 +112,7 @@ def cross_validate(
             used = ground.rows >= 0
             results[:, index, used] = np.vstack([held_out, fold])[:, ground.rows[used]]
 
-    table = _table(readings, values, results, data if by is None else None)
+    table = _table(readings, values, results)
     figures = scores(*table[["observed", "predicted", "lower", "upper"]].to_numpy().T, interval)
     if not len(table):
         raise InputError("No slice has stations at two positions or more, so none can be held out.")
@@ -123,8 +124,8 @@ def cross_validate(
     return Validation(table, figures)
 
 
-def _table(readings: Readings, values: Any, results: Any, source: Any) -> gpd.GeoDataFrame:
-    assert readings.points is not None
+def _table(readings: Readings, values: Any, results: Any) -> gpd.GeoDataFrame:
+    assert readings.points is not None and readings.index is not None and readings.rows is not None
     *slices, stations = where = np.nonzero(np.isfinite(results[3]).reshape(values.shape))
     predicted, lower, upper, fold = results.reshape(4, *values.shape)[:, *where]
     labels = xr.Coordinates(readings.coords).to_dataset()
@@ -133,8 +134,6 @@ def _table(readings: Readings, values: Any, results: Any, source: Any) -> gpd.Ge
         for dim, index in zip(readings.dims, slices, strict=True)
     }
     columns |= {"observed": values[where], "predicted": predicted, "lower": lower, "upper": upper}
-    index = pd.Index(stations, name="station")
-    if isinstance(source, gpd.GeoDataFrame):
-        index = source.index[frame_points(source)[1][stations]]
+    index = readings.index[np.broadcast_to(readings.rows, values.shape)[where]]
     geometry = gpd.points_from_xy(*readings.points[stations].T, crs=readings.crs)
     return gpd.GeoDataFrame({**columns, "fold": fold.astype(int)}, index, geometry=geometry)

@@ -120,5 +120,6 @@ def _write_table(args: Namespace, stations: gpd.GeoDataFrame, model: Any, option
                 name += "_"
             columns[name] = array.sel(statistic=label, drop=True).reset_coords(drop=True)
     table = xr.Dataset(columns).to_dataframe()
-    write_csv(points.join(table.reset_index(table.index.names[:-1]), rsuffix="_"), args.out)
+    rows = table.reset_index(table.index.names[:-1])
+    write_csv(points.join(rows.rename(columns={name: f"{name}_" for name in points})), args.out)
     announce(args.out, f"{len(table):,} rows")

@@ -23,10 +23,10 @@ def run(args: Namespace) -> None:
     options = given(args, "by", "folds", "block_size", "interval")
     validation = cross_validate(placed, model, column=column, **options)
     if args.predictions:
-        table = validation.predictions
-        if not args.by:  # with it, the rows are those of a cube and not of the file
-            table = stations.join(table.drop(columns="geometry"), how="inner", lsuffix="_")
-        write_csv(table, args.predictions)
+        found = validation.predictions.drop(columns="geometry")
+        found = found.iloc[:, 1:] if args.by else found  # the file has that column already
+        renamed = stations.rename(columns={name: f"{name}_" for name in found})
+        write_csv(renamed.join(found, how="inner"), args.predictions)
     if args.plot:
         save_picture(args.plot, validation)
     scores = validation.scores.items()

@@ -18,7 +18,7 @@ from .intervals import Calibration, calibrate, check_level
 from .readings import clean_readings
 from .sites import Sites
 from .space import EARTH, PLANE, Rescale, as_floats, as_points
-from .tuning import tune
+from .tuning import is_auto, tune
 
 Automatic = Literal["auto"]
 Anisotropy = tuple[float, float] | Automatic | None
@@ -46,6 +46,9 @@ class Model(ABC, Generic[Result]):
     rescale: Rescale = None
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.generic):  # a narrow integer would overflow in arithmetic
+                object.__setattr__(self, name, value.item())
         check_choice("rescale", self.rescale, (None, *get_args(get_args(Rescale)[0])))
 
     def fit(self, points: ArrayLike, values: ArrayLike, *, geographic: bool = False) -> Result:
@@ -100,6 +103,11 @@ class Model(ABC, Generic[Result]):
         """About how many of the nearest stations decide a cell; None if all of them do."""
         return None
 
+    @property
+    def _sees_only_neighbors(self) -> bool:
+        """True if stations beyond those have no effect at all, not even on a setting."""
+        return False
+
     def _share(self, fits: Sequence[Result | None]) -> SharedSlices | None:
         """A faster way to predict many slices with different gaps, if the method has one."""
         return None
@@ -134,10 +142,6 @@ class DistanceModel(Model[Result]):
             return {"anisotropy": [None]}
         stretched = [(22.5 * step, ratio) for ratio in (1.5, 2.5, 4.0) for step in range(8)]
         return {"anisotropy": [None, *stretched]}
-
-
-def is_auto(option: object) -> bool:
-    return isinstance(option, str) and option == "auto"
 
 
 class Fitted(ABC):

@@ -30,18 +30,38 @@ _PRIORS = {
 }
 _STIFFNESS = 8.0  # against a bend between one ramp and the next
 _PULL_BELIEF = 10.0
-_CEILING = 8.0  # standard deviations
+_MEAN_DEVIATION = 0.8  # of a normal variable, in standard deviations
+_GEOMETRY = [*range(RAMPS), REACH, HOLLOW]
+
+
+class Outlook(NamedTuple):
+    """What a description comes to, for each cell. All but the shift are logarithms."""
+
+    remoteness: Floats  # the part of the scale that the stations' positions explain
+    roughness: Floats  # the part that their values explain
+    shift: Floats  # of the error's centre
+    distance: Floats
 
 
 class ErrorScale(NamedTuple):
-    """`mix` turns a description into the log scale, the shift of the centre, and the distance."""
-
     intercept: float
-    mix: Floats
+    mix: Floats  # from a description to an Outlook
+    most_remote: float  # of the trials, but for a few
+    farthest: float
 
-    def scale(self, log_scale: Floats, estimate: Floats) -> Floats:
-        """It levels off far from all stations, where no error is much beyond the data's spread."""
-        return 1 / (np.exp(-self.intercept - log_scale) + 1 / (_CEILING + 2 * np.abs(estimate)))
+    def scale(self, outlook: Outlook, estimate: Floats) -> Floats:
+        """Past what the trials saw, it grows no faster than the distance, and then levels off."""
+        seen = np.minimum(outlook.remoteness, self.most_remote)
+        scale = np.exp(self.intercept + seen + outlook.roughness)
+        beyond = np.minimum(outlook.remoteness - seen, outlook.distance - self.farthest)
+        if (far := beyond > 0).any():
+            growth = scale[far] * np.expm1(beyond[far])
+            # With no information left, the error is the data's spread and the estimate's stray.
+            room = np.maximum(
+                _MEAN_DEVIATION * np.hypot(1, estimate[far]) - scale[far], scale[far] / 2
+            )
+            scale[far] += growth / (1 + growth / room)
+        return scale
 
 
 def fit_error_scale(described: Floats, errors: Floats, stations: int) -> ErrorScale:
@@ -52,15 +72,16 @@ def fit_error_scale(described: Floats, errors: Floats, stations: int) -> ErrorSc
     # Noisy readings draw a method too far: the truth then lies back towards the mean.
     pulls, scores = described[CONTRAST:] / scale, errors / scale
     weighted = pulls * share / np.maximum(np.abs(scores) / 1.5, 1)
-    mix = np.zeros((3, ROWS))
-    mix[1, CONTRAST:] = np.linalg.solve(
-        weighted @ pulls.T + _PULL_BELIEF * np.eye(len(pulls)), weighted @ scores
-    )
+    ridge = _PULL_BELIEF * np.eye(len(pulls))
+    mix = Outlook(*np.zeros((4, ROWS)))
+    mix.shift[CONTRAST:] = np.linalg.solve(weighted @ pulls.T + ridge, weighted @ scores)
 
-    intercept, *slopes = _regress(terms, np.abs(errors - mix[1] @ described), share)
-    mix[0, list(_PRIORS)] = slopes
-    mix[2, :RAMPS] = 1
-    return ErrorScale(intercept, mix)
+    intercept, *slopes = _regress(terms, np.abs(errors - mix.shift @ described), share)
+    for row, slope in zip(_PRIORS, slopes, strict=True):
+        (mix.remoteness if row in _GEOMETRY else mix.roughness)[row] = slope
+    mix.distance[:RAMPS] = 1
+    limits = np.quantile([mix.remoteness @ described, mix.distance @ described], 0.99, axis=1)
+    return ErrorScale(intercept, np.array(mix), *limits)
 
 
 def _regress(terms: Floats, sizes: Floats, share: float) -> Floats:

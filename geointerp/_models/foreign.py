@@ -55,7 +55,7 @@ def as_model(model: Interpolator) -> Model[Any]:
             "model must be an object with fit(points, values), such as geointerp.IDW(power=2); "
             f"got {model!r}."
         )
-    return Foreign(model)
+    return Foreign(deepcopy(model))  # a lazy result must not follow later changes to it
 
 
 def method_name(model: Model[Any]) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._checks import check_choice, check_memory, check_number
+from .._checks import check_choice, check_flag, check_memory, check_number
 from .._errors import InputError
 from .._kernels.fuzzy import Rules, Splines, farthest, trace_splines, weigh_splines, weighted_mean
 from .._kernels.fuzzy_lines import mean_of_lines
@@ -16,7 +16,6 @@ from .._types import Floats, Ints
 from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, Estimate, Fitted
 from .cells import Cells
-from .flags import check_flag
 from .fuzzy_tuples import GlobalTuples, LocalTuples, Tuples
 from .local import at_stations, axis_count, offsets_to
 from .neighbors import Neighborhoods

@@ -13,9 +13,11 @@ _MOST_HIDDEN = 256
 
 
 def twin_distance(sites: Sites) -> float:
-    """Stations this close are one instrument listed twice: a thousandth of the mean spacing."""
-    dimensions = 2 if sites.space.radius else sites.dimensions
-    return 1e-3 * sites.extent / len(sites) ** (1 / dimensions)
+    """Stations this close are one instrument listed again: a fiftieth of the spacing.
+
+    The wider measure of spacing sees past many repeats of each station.
+    """
+    return 0.02 * max(sites.spacing, sites.spacing_over(min(64, len(sites) // 4 + 1)))
 
 
 def hide_within(sites: Sites, index: Ints, radius: float | Floats) -> Ints:
@@ -35,6 +37,11 @@ def hide_within(sites: Sites, index: Ints, radius: float | Floats) -> Ints:
 
 def leave_one_out(sites: Sites, index: Ints) -> Ints:
     return hide_within(sites, index, twin_distance(sites))
+
+
+def well_apart(sites: Sites, index: Ints) -> Ints:
+    """Also hide stations nearer than all but a few cells are to any: a tenth of the spacing."""
+    return hide_within(sites, index, 5 * twin_distance(sites))
 
 
 def for_scoring(sites: Sites, size: int = 1000) -> Ints:
@@ -58,7 +65,7 @@ def in_voids(sites: Sites, index: Ints, size: int) -> Ints:
 
     The void is centred on a neighbour, since few cells lie in the very middle of a real one.
     """
-    alone = leave_one_out(sites, index)
+    alone = well_apart(sites, index)
     centre = sites.tree.query(sites.points[index], [size // 2 + 1])[1][:, 0]
     void = sites.tree.query(sites.points[centre], np.arange(1, size + 1))[1]
     for column in alone.T:

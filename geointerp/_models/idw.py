@@ -76,6 +76,10 @@ class IDW(DistanceModel["FittedIDW"]):
     def _neighbor_count(self) -> int | None:
         return 48 if isinstance(self.neighbors, str) else self.neighbors
 
+    @property
+    def _sees_only_neighbors(self) -> bool:
+        return not (self.rescale or self.anisotropy or any(map(is_auto, vars(self).values())))
+
     def _fit(self, sites: Sites, values: Floats) -> "FittedIDW":
         return FittedIDW(self, sites, values)
 

@@ -17,13 +17,13 @@ from .._kernels.surroundings import ROWS, describe_cells
 from .._types import Floats, Ints
 from . import holdout
 from .cells import Cells
-from .error_scale import ErrorScale, fit_error_scale
+from .error_scale import ErrorScale, Outlook, fit_error_scale
 from .neighbors import candidates, search_for
 from .sites import Sites
 
 _NEIGHBORS = 12
 _LONE_TRIALS = 2000
-_VOID_TRIALS = {3: 400, 9: 300, 27: 150, 81: 50}  # by the number of stations hidden
+_VOID_TRIALS = {3: 400, 9: 300, 27: 150, 81: 50, 243: 25}  # by the number of stations hidden
 _VOID_WEIGHT = 0.25  # beside a lone trial, for the tails near stations
 
 
@@ -83,8 +83,12 @@ class _Band:
 
     def bounds(self, cells: Cells, estimate: Floats, level: float) -> tuple[Floats, Floats]:
         standard = (estimate - self.centre) / self.unit
-        log_scale, shift, distance = self.survey.describe(cells, standard, self.model.mix)
-        scale = self.model.scale(log_scale, standard)
+        outlook = Outlook(*self.survey.describe(cells, standard, self.model.mix))
+        scale, shift, distance = (
+            self.model.scale(outlook, standard),
+            outlook.shift,
+            outlook.distance,
+        )
         span = max(self.far.distance - self.near.distance, 0.5)
         farness = ((distance - self.near.distance) / span).clip(0, 1)
         near, far = self.near.quantiles(level), self.far.quantiles(level)
@@ -127,7 +131,7 @@ def calibrate(ground: Sites, values: Floats, held_out: Callable[[Ints], Floats])
     centre, unit = float(values.mean()), float(values.std())
     standard = (values - centre) / unit
 
-    alone = holdout.leave_one_out(ground, np.arange(count))
+    alone = holdout.well_apart(ground, np.arange(count))
     own = (held_out(alone) - centre) / unit
     answered = np.flatnonzero(np.isfinite(own))
     sizes = np.abs(standard - own)
@@ -161,8 +165,8 @@ def _learn(survey: _Survey, trials: list[tuple[Ints, Floats]]) -> tuple[ErrorSca
     predicted = np.concatenate([guess for _, guess in trials])
     errors, lone = survey.values[stations] - predicted, len(trials[0][0])
     model = fit_error_scale(described, errors, lone)
-    log_scale, shift, distance = model.mix @ described
-    scores = (errors - shift) / model.scale(log_scale, predicted)
+    outlook = Outlook(*model.mix @ described)
+    scores, distance = (errors - outlook.shift) / model.scale(outlook, predicted), outlook.distance
 
     # The tails change shape with distance, so they are taken twice and blended.
     farness = (np.searchsorted(np.sort(distance), distance) + 0.5) / len(distance)

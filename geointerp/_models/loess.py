@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_number
+from .._checks import check_flag, check_number
 from .._errors import InputError
 from .._kernels.loess import local_fits
 from .._types import Floats, Ints
 from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
 from .cells import Cells
-from .flags import check_flag
 from .local import at_stations, axis_count, in_batches, offsets_to
 from .neighbors import search_for
 from .sites import Sites

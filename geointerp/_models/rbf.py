@@ -9,14 +9,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_choice, check_number
+from .._checks import check_choice, check_flag, check_number
 from .._errors import InputError, warn
 from .._kernels import radial as kinds
 from .._kernels.radial import Shape
 from .._types import Floats, Ints
 from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
 from .cells import Cells
-from .flags import check_flag
 from .polynomials import plain_coefficients
 from .radial import Radial
 from .rbf_tuning import Trials, choose_epsilon, choose_smoothing

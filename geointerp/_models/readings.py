@@ -15,7 +15,6 @@ def clean_readings(
     values: Floats,
     space: Space,
     *,
-    may_be_empty: bool = False,
     report_gaps: bool = True,
 ) -> list[tuple[Sites, Floats] | None]:
     """Clean each slice of `values`, (..., n), on its own. A slice with no station gives None."""
@@ -23,9 +22,9 @@ def clean_readings(
     placed = np.isfinite(points).all(axis=1)
     check_on_globe(points, space)
     valid = np.isfinite(values) & placed
-    if not (valid.any() or may_be_empty):
-        raise no_valid_station()
     if report_gaps:
+        if not valid.any():
+            raise no_valid_station()
         _report_gaps(placed, valid)
 
     by_gaps: dict[bytes, Sites] = {}

@@ -86,16 +86,19 @@ class Sites:
         It comes from the eighth neighbour, since the first is often a twin.
         """
 
+        return self.spacing_over(8)
+
+    def spacing_over(self, neighbors: int) -> float:
         def compute() -> float:
-            k = min(8, len(self) - 1)
+            k = min(neighbors, len(self) - 1)
             if k == 0:
                 return 1.0
-            sample = self.points[self.sample(2000)]
+            sample = self.points[self.sample(16_000 // max(neighbors, 8))]
             reach = np.median(self.tree.query(sample, [k + 1])[0])
             d = 2 if self.space.radius else self.dimensions
             return float(reach * (math.pi ** (d / 2) / math.gamma(d / 2 + 1) / k) ** (1 / d))
 
-        return self.cached("spacing", compute)
+        return self.cached(("spacing", neighbors), compute)
 
     @property
     def is_regional(self) -> bool:

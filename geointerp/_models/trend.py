@@ -12,11 +12,10 @@ from numpy.polynomial.polynomial import polyvander
 from numpy.typing import NDArray
 from scipy.linalg import orth
 
-from .._checks import check_choice, check_number
+from .._checks import check_choice, check_flag, check_number
 from .._types import Floats, Ints
 from .base import Automatic, Estimate, Fitted, Model
 from .cells import Cells
-from .flags import check_flag
 from .polynomials import DEPENDENT, check_terms, exponents_up_to, plain_coefficients, principal_axes
 from .sites import Sites
 from .space import east_and_north

@@ -19,11 +19,13 @@ _FEWEST_STATIONS = 5
 _ROUNDS = 2
 
 
+def is_auto(option: object) -> bool:
+    return isinstance(option, str) and option == "auto"
+
+
 def tune(model: Tuned, ground: Sites, values: Floats) -> Tuned:
     """Improve one option at a time, starting from the most usual value of each."""
-    asked = [
-        name for name, value in vars(model).items() if isinstance(value, str) and value == "auto"
-    ]
+    asked = [name for name, value in vars(model).items() if is_auto(value)]
     choices = model._choices(ground) if asked else {}
     choices = {name: tried for name, tried in choices.items() if name in asked}
     if not choices:

@@ -48,6 +48,8 @@ def plan_chunks(asked: Sequence[Any], shape: tuple[int, ...], axes: int, cell_by
             "Use larger chunks=, a coarser resolution= or smaller bounds=."
         )
     try:
+        if any(isinstance(size, str) and size != "auto" for size in asked):
+            raise ValueError("give a number of cells, or 'auto'")
         if any(isinstance(size, int) and (size == 0 or size < -1) for size in asked):
             raise ValueError("a size must be above 0")
         return da.core.normalize_chunks(tuple(asked), shape, _CHUNK_BYTES, f"V{cell_bytes}")
@@ -107,9 +109,7 @@ def _piece(points: Floats, values: Floats) -> Piece:
 def _fit(recipe: Recipe, *pieces: Piece) -> Stack:
     points, values = zip(*pieces, strict=True)
     with serially():
-        return recipe.fit(
-            np.concatenate(points), np.concatenate(values, axis=-1), may_be_empty=True
-        )
+        return recipe.fit(np.concatenate(points), np.concatenate(values, axis=-1))
 
 
 def render_lazily(

@@ -37,7 +37,13 @@ class Region:
         return _covered(self.shape, *self._moved(x, y))
 
     def _moved(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return self.transformer.transform(x, y) if self.transformer else (x, y)
+        if self.transformer is None:
+            return x, y
+        east, north = self.transformer.transform(x, y)
+        # Some projections fold the far side of the globe onto the near one.
+        back = self.transformer.transform(east, north, direction="INVERSE")[1]
+        folded = ~np.isclose(back, y, rtol=1e-3, atol=0.1)
+        return np.where(folded, np.nan, east), north
 
 
 def _part_near(shape: shapely.Geometry, box: tuple[float, ...]) -> shapely.Geometry:

@@ -26,9 +26,9 @@ class Recipe:
     model: Model[Any]
     space: Space
     level: float | None
-    from_raster: bool = False  # its gaps are no news to the user
+    reports_gaps: bool = True
 
-    def fit(self, points: Floats, values: Floats, *, may_be_empty: bool = False) -> Stack:
+    def fit(self, points: Floats, values: Floats) -> Stack:
         """Fit to values of shape (..., stations)."""
 
         def fit_slice(readings: tuple[Sites, Floats] | None) -> Fitted | None:
@@ -44,8 +44,7 @@ class Recipe:
                 points,
                 values,
                 self.space,
-                may_be_empty=may_be_empty or self.from_raster,
-                report_gaps=not self.from_raster,
+                report_gaps=self.reports_gaps,
             )
             fits = thread_map(fit_slice, slices)
         return Stack(fits, values.shape[:-1], self.model._share(fits))

@@ -31,6 +31,14 @@ class Grid:
         x, y = np.broadcast_arrays(*self.lattice.coordinates(self.lattice.x, self.lattice.y))
         return x, y
 
+    def sample(self, to_edges: bool = False) -> Floats:
+        """Positions all over the grid, out to its last cells' centres or to their outer edges."""
+        axes = []
+        for centres in (self.lattice.x, self.lattice.y):
+            margin = np.ptp(centres) / max(len(centres) - 1, 1) / 2 * to_edges
+            axes.append(np.linspace(centres.min() - margin, centres.max() + margin, 33))
+        return np.stack(np.broadcast_arrays(*self.lattice.coordinates(*axes)), -1).reshape(-1, 2)
+
     def cells(self) -> Cells:
         return Cells.on(self.lattice)
 
@@ -52,6 +60,9 @@ class Points:
 
     def coordinates(self) -> tuple[Floats, Floats]:
         return self.xy[:, 0], self.xy[:, 1]
+
+    def sample(self, to_edges: bool = False) -> Floats:
+        return self.xy
 
     def cells(self) -> Cells:
         return Cells.at(self.space.ground(np.where(np.isfinite(self.xy), self.xy, 0.0)))

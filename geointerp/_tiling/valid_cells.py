@@ -30,6 +30,10 @@ def rim_width(grid: Grid, neighbors: int | None, stretch: float) -> int | None:
         return None
     if lattice.space.radius and np.ptp(lattice.x) > lattice.space.full_turn / 2:
         return None  # a hole's neighbours may lie across the seam
+    if any(
+        np.ptp(gaps) > 0.01 * np.abs(gaps).max() for gaps in map(np.diff, (lattice.x, lattice.y))
+    ):
+        return None
     steps = []
     for y in (lattice.y[:2], lattice.y[-2:]):
         corner, beside, below, _ = lattice.place(lattice.x[:2], y)

@@ -10,11 +10,12 @@ import xarray as xr
 from pyproj import CRS
 from rasterio.enums import ColorInterp
 
+from .._adapters.rasters import NODATA_KEYS
 from .tiff import Band
 
 # Attributes that have a place of their own in a GeoTIFF, or that would be out of date there.
 _NOT_TAGS = {
-    *("_FillValue", "missing_value", "nodata", "nodatavals", "_Unsigned", "long_name", "units"),
+    *(*NODATA_KEYS, "nodatavals", "_Unsigned", "long_name", "units"),
     *("scale_factor", "add_offset", "scales", "offsets", "res", "transform", "crs", "_CRS"),
     *("grid_mapping", "coordinates", "OVR_RESAMPLING_ALG", "OVERVIEW_RESAMPLING"),
 }

@@ -83,7 +83,8 @@ def _check_shared(folder: Path, path: Path) -> None:
 def _portable(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """A copy whose values are stored as they are held, and whose CRS any reader finds."""
     if isinstance(result, xr.DataArray):
-        result = result.to_dataset(name="value" if result.name is None else result.name)
+        name = "value" if result.name is None else result.name
+        result = result.to_dataset(name=f"{name}_" if name in result.coords else name)
     mapping = result.rio.grid_mapping
     dataset = result.drop_encoding()
     for name in list(dataset):

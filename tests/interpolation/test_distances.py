@@ -144,3 +144,16 @@ def test_convex_hull_on_the_sphere():
 def test_bad_masks(mask, message):
     with pytest.raises(InputError, match=message):
         network().interp_idw("z", mask=mask)
+
+
+def test_a_projected_mask_has_no_ghost_across_the_globe():
+    mask = gpd.GeoSeries([shapely.box(6, 46, 9, 48)], crs=4326).to_crs(2056)
+    grid = network(crs=4326).interp_idw("z", resolution=1, bounds=(-180, -90, 180, 90), mask=mask)
+    assert grid.count() == 6
+
+
+def test_limits_and_masks_in_the_wrong_unit_draw_a_warning():
+    with pytest.warns(GeointerpWarning, match="metres, not degrees"):
+        network(crs=4326).interp_idw("z", max_distance=0.5, resolution=1)
+    with pytest.warns(GeointerpWarning, match="wholly outside"):
+        network(crs=4326).interp_idw("z", crs=32631, resolution=1e5, mask=shapely.box(0, 0, 9, 9))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import rasterio
+import rioxarray
 import shapely
 import xarray as xr
 from affine import Affine
@@ -120,3 +121,23 @@ def test_bad_keywords(keywords, message):
 def test_a_grid_too_large_for_memory_is_refused():
     with pytest.raises(TooLargeError, match="chunks="):
         network().interp_idw("z", resolution=1e-5, bounds=(0, 0, 10, 10))
+
+
+def test_a_slice_of_a_rotated_template_stays_in_place(tmp_path):
+    transform = Affine.translation(2, 8) @ Affine.rotation(20) @ Affine.scale(0.5, -0.5)
+    plain = xr.DataArray(np.zeros((12, 14)), dims=("y", "x")).rio.write_transform(transform)
+    like = rioxarray.open_rasterio(geointerp.to_geotiff(plain, tmp_path / "x.tif"))
+    window = {"x": slice(3, 9, 2), "y": slice(4, 5)}
+    part = network().interp_idw("z", like=like.isel(window))
+    assert_allclose(part, network().interp_idw("z", like=like).isel(window), atol=1e-9)
+
+
+def test_targets_that_would_be_misplaced_are_refused():
+    frame, cells = network(crs=4326), (("row", "column"), np.ones((2, 2)))
+    with pytest.raises(InputError, match="two-dimensional longitudes"):
+        frame.interp_idw("z", like=xr.Dataset(coords={"lon": cells, "lat": cells}))
+    with pytest.raises(InputError, match="beyond the poles"):
+        frame.interp_idw("z", at=places([(40, 134)], 4326))
+    in_km = xr.Dataset(coords={"x": ("x", [1, 2], {"units": "km"}), "y": [1, 2]})
+    with pytest.raises(InputError, match="in km"):
+        frame.interp_idw("z", like=in_km.rio.write_crs(32631))

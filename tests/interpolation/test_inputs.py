@@ -132,7 +132,7 @@ def test_a_spline_repairs_a_raster_alike_in_any_chunks(damaged):
 def test_a_raster_onto_another_grid(damaged):
     at = places([(3, 4)], 32633).to_crs(32634)
     assert_allclose(damaged.interp_idw(at=at).values.ravel(), damaged.sel(x=3, y=4), rtol=1e-6)
-    assert damaged.chunk(20).interp_idw(resolution=5).compute().shape == (2, 8, 10)
+    assert damaged.chunk(20).interp_idw(resolution=5).compute().shape == (2, 9, 11)
 
 
 class Nearest:
@@ -156,11 +156,53 @@ def test_accessors_are_plain_documented_methods():
     assert all(f"\n{name} :" in frame.interp_idw.__doc__ for name in parameters)
     assert not hasattr(pd.DataFrame(), "interp_idw")
     array = cube(SQUARE, np.ones((1, 4)))
-    before = pickle.dumps(array)
     array.interp_idw(**GRID)
-    assert pickle.dumps(array) == before
+    assert not any(name in pickle.dumps(array) for name in (b"geointerp", b"rioxarray"))
 
 
 def test_progress_shows_a_bar(capsys):
     network().interp_idw("z", progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["hybrid", "fuzzy"])
+def test_a_fill_is_that_of_all_valid_cells(damaged, method):
+    fill = getattr(damaged[0], f"interp_{method}")
+    holes = (damaged[0] == -9999).values
+    assert_allclose(fill().values[holes], fill(like=damaged).values[holes], rtol=1e-12)
+
+
+def test_regridding_a_raster_keeps_its_extent_but_not_its_record():
+    coarse = network(crs=32633).interp_idw("z", resolution=1, max_distance=9)
+    fine = coarse.interp_trend(resolution=0.25)
+    assert fine.rio.bounds() == coarse.rio.bounds()
+    assert not {"power", "max_distance"} & set(fine.attrs)
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [{"_FillValue": np.nan, "missing_value": -9}, {"missing_value": [-8, -9]}, {"nodata": "-9"}],
+)
+def test_any_declared_marker_is_a_gap(attrs):
+    assert_array_equal(xr.DataArray([[5.0, -9, 5]], dims=("y", "x"), attrs=attrs).interp_idw(), 5)
+
+
+def test_stations_with_unknown_coordinates_are_not_taken_for_a_raster():
+    days = cube(SQUARE, np.ones((3, 4))).rename(x="X_UTM", y="Y_UTM", station="id", time="t")
+    with pytest.raises(InputError, match="Cannot tell where"):
+        days.interp_idw()
+
+
+def test_names_that_the_result_needs():
+    frame = network().assign(x=1.0, east=2.0)
+    assert frame.interp_idw("x", resolution=5).name == "x"
+    with pytest.raises(InputError, match="'x' is also a coordinate"):
+        frame.interp_idw(["z", "x"], resolution=5)
+    winds = cube(SQUARE, np.ones((1, 4))).to_dataset(name="east")
+    assert list(winds.interp_idw(**GRID)) == ["east"]
+
+
+def test_a_ragged_table_keeps_its_local_dates_and_draws_no_warning():
+    days = pd.DatetimeIndex(["2020-01-01"] * 3 + ["2020-01-02"], tz="Europe/Berlin")
+    result = stations(SQUARE, np.arange(4)).assign(date=days).interp_idw("z", by="date", **GRID)
+    assert_array_equal(result.date, days.unique().tz_localize(None))

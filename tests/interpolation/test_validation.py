@@ -106,3 +106,14 @@ def test_synthetic_copies_lie_near_their_sources_on_the_surface(crs, radius, rea
     assert_allclose(copies.z, frame.interp_idw("z", at=copies))
     assert copies.equals(synthesize(frame, IDW(), column="z", copies=3, radius=radius, seed=1))
     assert not copies.equals(synthesize(frame, IDW(), column="z", copies=3, radius=radius))
+
+
+def test_a_remote_station_does_not_make_twins_of_the_rest():
+    frame = pd.concat([network(), stations([(1e6, 0)], [0])], ignore_index=True)
+    assert cross_validate(frame, IDW(), column="z").predictions.fold.nunique() == 61
+
+
+def test_rows_of_a_long_table_keep_their_labels():
+    frame = network().assign(day=np.arange(60) % 2).rename(index="s{}".format)
+    table = cross_validate(frame, IDW(), column="z", by="day").predictions
+    assert table.observed.to_dict() == frame.z.to_dict()

@@ -66,11 +66,11 @@ def test_bands_widen_where_the_data_are_rough(model, rng):
     assert rough > 4 * calm
 
 
-def test_skewed_data_get_a_lopsided_band(rng):
-    fitted = IDW().fit(rng.random((400, 2)), rng.lognormal(size=400))
-    targets = rng.random((200, 2))
-    lower, upper = fitted.predict_interval(targets, 0.9)
-    assert (upper - fitted.predict(targets)).mean() > 2 * (fitted.predict(targets) - lower).mean()
+def test_skewed_data_miss_each_bound_equally_often(rng):
+    fitted = IDW().fit(rng.random((3000, 2)), rng.lognormal(size=3000))
+    lower, upper = fitted.predict_interval(rng.random((5000, 2)), 0.9)
+    new = rng.lognormal(size=5000)
+    assert_allclose([(new < lower).mean(), (new > upper).mean()], 0.05, atol=0.02)
 
 
 def test_bands_nest_and_have_no_steps():
@@ -117,3 +117,19 @@ def test_descriptions_equal_a_plain_reference(rng):
     assert_allclose(rows[SPREAD], np.log(weights @ survey.values**2 / total - mean**2 + 0.01) / 2)
     assert_allclose(rows[ERROR], np.log((weights @ survey.errors + 0.25) / total))
     assert_allclose(rows[CONTRAST], mean - estimate)
+
+
+@pytest.mark.parametrize("gap", [1e-3, 0.03])
+def test_repeated_stations_do_not_narrow_the_band(gap):
+    frame, new = network(200), network(2000, seed=1)
+    points = frame.get_coordinates().to_numpy()
+    fitted = IDW().fit(np.vstack([points, points + gap]), np.tile(frame.z, 2))
+    assert coverage(fitted, new.get_coordinates(), new.z.to_numpy(), 0.9) > 0.85
+
+
+def test_bands_stay_in_proportion_deep_in_a_void():
+    points = np.column_stack(np.divmod(np.arange(6400), 80))
+    values, void = np.sin(points / 11).sum(axis=1), (np.abs(points - 40) < 20).all(axis=1)
+    fitted = IDW().fit(points[~void], values[~void])
+    assert coverage(fitted, points[void], values[void], 0.9) > 0.7
+    assert widths(fitted, points[void]).max() < 1.5 * np.ptp(values)
