@@ -31,6 +31,7 @@ _PRIORS = {
 _STIFFNESS = 8.0  # against a bend between one ramp and the next
 _PULL_BELIEF = 10.0
 _MEAN_DEVIATION = 0.8  # of a normal variable, in standard deviations
+_REMOTEST = 12  # trials in the last group; each group before it has twice as many
 _GEOMETRY = [*range(RAMPS), REACH, HOLLOW]
 
 
@@ -44,16 +45,15 @@ class Outlook(NamedTuple):
 
 
 class ErrorScale(NamedTuple):
-    intercept: float
     mix: Floats  # from a description to an Outlook
-    most_remote: float  # of the trials, but for a few
-    farthest: float
+    knots: Floats  # of remoteness, from far below the trials' to that of the remotest few
+    levels: Floats  # the log scale at each, before roughness
+    farthest: float  # the distance of those few
 
     def scale(self, outlook: Outlook, estimate: Floats) -> Floats:
         """Past what the trials saw, it grows no faster than the distance, and then levels off."""
-        seen = np.minimum(outlook.remoteness, self.most_remote)
-        scale = np.exp(self.intercept + seen + outlook.roughness)
-        beyond = np.minimum(outlook.remoteness - seen, outlook.distance - self.farthest)
+        scale = np.exp(np.interp(outlook.remoteness, self.knots, self.levels) + outlook.roughness)
+        beyond = np.minimum(outlook.remoteness - self.knots[-1], outlook.distance - self.farthest)
         if (far := beyond > 0).any():
             growth = scale[far] * np.expm1(beyond[far])
             # With no information left, the error is the data's spread and the estimate's stray.
@@ -76,12 +76,28 @@ def fit_error_scale(described: Floats, errors: Floats, stations: int) -> ErrorSc
     mix = Outlook(*np.zeros((4, ROWS)))
     mix.shift[CONTRAST:] = np.linalg.solve(weighted @ pulls.T + ridge, weighted @ scores)
 
-    intercept, *slopes = _regress(terms, np.abs(errors - mix.shift @ described), share)
+    sizes = np.abs(errors - mix.shift @ described)
+    intercept, *slopes = _regress(terms, sizes, share)
     for row, slope in zip(_PRIORS, slopes, strict=True):
         (mix.remoteness if row in _GEOMETRY else mix.roughness)[row] = slope
     mix.distance[:RAMPS] = 1
-    limits = np.quantile([mix.remoteness @ described, mix.distance @ described], 0.99, axis=1)
-    return ErrorScale(intercept, np.array(mix), *limits)
+    outlook = Outlook(*np.array(mix) @ described)
+    return ErrorScale(np.array(mix), *_bend(outlook, intercept, sizes, share))
+
+
+def _bend(
+    outlook: Outlook, intercept: float, sizes: Floats, share: float
+) -> tuple[Floats, Floats, float]:
+    """Correct the straight line wherever the trials clearly leave it, as deep in a void."""
+    ratios = sizes / np.exp(intercept + outlook.remoteness + outlook.roughness)
+    edges = _REMOTEST * (2 ** np.arange(1, int(np.log2(len(sizes) / _REMOTEST + 1))) - 1)
+    groups = np.split(np.argsort(-outlook.remoteness, kind="stable"), edges)[::-1]
+    knots = np.array([outlook.remoteness[group].mean() for group in groups])
+    misfits = np.log([ratios[group].mean() + 1e-12 for group in groups])
+    chance = 1.5 / np.sqrt([share * len(group) for group in groups])
+    levels = np.maximum.accumulate(intercept + knots + misfits - misfits.clip(-chance, chance))
+    farthest = float(outlook.distance[groups[-1]].mean())
+    return np.append(knots[0] - 50, knots), np.append(levels[0] - 50, levels), farthest
 
 
 def _regress(terms: Floats, sizes: Floats, share: float) -> Floats:

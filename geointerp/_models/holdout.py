@@ -63,10 +63,12 @@ def for_scoring(sites: Sites, size: int = 1000) -> Ints:
 def in_voids(sites: Sites, index: Ints, size: int) -> Ints:
     """Hide each station in a void of about `size` stations.
 
-    The void is centred on a neighbour, since few cells lie in the very middle of a real one.
+    The void is centred on one of its neighbours, so that stations lie at all depths in it.
     """
     alone = well_apart(sites, index)
-    centre = sites.tree.query(sites.points[index], [size // 2 + 1])[1][:, 0]
+    ranks = 1 + (np.array([0, 0.1, 0.3, 0.6]) * size).round().astype(int)
+    trials = np.arange(len(index))
+    centre = sites.tree.query(sites.points[index], ranks)[1][trials, trials % len(ranks)]
     void = sites.tree.query(sites.points[centre], np.arange(1, size + 1))[1]
     for column in alone.T:
         void[void == column[:, None]] = -1

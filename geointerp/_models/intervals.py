@@ -24,6 +24,7 @@ from .sites import Sites
 _NEIGHBORS = 12
 _LONE_TRIALS = 2000
 _VOID_TRIALS = {3: 400, 9: 300, 27: 150, 81: 50, 243: 25}  # by the number of stations hidden
+_OVERHANG = 0.3  # of the readings' range
 _VOID_WEIGHT = 0.25  # beside a lone trial, for the tails near stations
 
 
@@ -76,6 +77,7 @@ class _Tails:
 class _Band:
     centre: float
     unit: float
+    extremes: tuple[float, float]  # of the standardised readings
     survey: _Survey
     model: ErrorScale
     near: _Tails
@@ -95,7 +97,20 @@ class _Band:
         below, above = (
             shift + scale * (a + (b - a) * farness) for a, b in zip(near, far, strict=True)
         )
-        return estimate + self.unit * below.clip(max=0), estimate + self.unit * above.clip(min=0)
+        lowest, highest = self.extremes
+        overhang = _OVERHANG * (highest - lowest)
+        lower = estimate - self.unit * _reined(-below, standard - lowest, overhang)
+        return lower, estimate + self.unit * _reined(above, highest - standard, overhang)
+
+
+def _reined(reach: Floats, room: Floats, overhang: float) -> Floats:
+    """One side of a band. It has `room` to the extreme reading, and goes only so far beyond."""
+    reach = reach.clip(min=0)
+    if len(over := np.flatnonzero(reach > room)):
+        inside = room[over].clip(min=0)
+        limit = overhang + 2 * (inside - room[over])  # more, if the estimate is outside already
+        reach[over] = inside + limit * np.tanh((reach[over] - inside) / limit)
+    return reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +163,10 @@ def calibrate(ground: Sites, values: Floats, held_out: Callable[[Ints], Floats])
             voids = holdout.in_voids(ground, lone[:most], size)
             predicted = (held_out(voids) - centre) / unit
             trials.append((voids[np.isfinite(predicted)], predicted[np.isfinite(predicted)]))
-    return Calibration(len(answered), _Band(centre, unit, survey, *_learn(survey, trials)))
+    return Calibration(
+        len(answered),
+        _Band(centre, unit, (standard.min(), standard.max()), survey, *_learn(survey, trials)),
+    )
 
 
 def _learn(survey: _Survey, trials: list[tuple[Ints, Floats]]) -> tuple[ErrorScale, _Tails, _Tails]:
