@@ -116,3 +116,40 @@ def add_idw_terms(
             for lane in range(count):
                 total[lane] += weights[lane]
                 weighted[lane] += weights[lane] * value
+
+
+@subroutine
+def _station(
+    stations: Floats, values: Floats, chosen: Ints, i: int
+) -> tuple[float, float, float, float]:
+    """Its x and y, its share, and its value. Past the end, the last again with no share."""
+    station, share = chosen[min(i, len(chosen) - 1)], 1.0 if i < len(chosen) else 0.0
+    return stations[station, 0], stations[station, 1], share, share * values[station]
+
+
+@kernel
+def add_inverse_squares(
+    targets: Floats, stations: Floats, values: Floats, chosen: Ints,
+    weighting: Weighting, unit: float, sums: Floats,
+) -> None:  # fmt: skip
+    """As `add_idw_terms`, for power 2 on a plane, where four stations can share one division."""
+    use_wide_vectors()
+    scale, added = 1 / unit, weighting.smoothing**2 / unit
+    for start in range(0, targets.shape[1], _STRIP):
+        xs, ys = targets[0, start:], targets[1, start:]
+        total, weighted = sums[0, start:], sums[1, start:]
+        for first in range(0, len(chosen), 4):
+            xa, ya, sa, za = _station(stations, values, chosen, first)
+            xb, yb, sb, zb = _station(stations, values, chosen, first + 1)
+            xc, yc, sc, zc = _station(stations, values, chosen, first + 2)
+            xd, yd, sd, zd = _station(stations, values, chosen, first + 3)
+            for lane in range(min(_STRIP, len(xs))):
+                x, y = xs[lane], ys[lane]
+                a = ((x - xa) ** 2 + (y - ya) ** 2) * scale + added
+                b = ((x - xb) ** 2 + (y - yb) ** 2) * scale + added
+                c = ((x - xc) ** 2 + (y - yc) ** 2) * scale + added
+                d = ((x - xd) ** 2 + (y - yd) ** 2) * scale + added
+                inverse = 1 / ((a * b) * (c * d))
+                over_ab, over_cd = inverse * (c * d), inverse * (a * b)
+                total[lane] += over_ab * (sa * b + sb * a) + over_cd * (sc * d + sd * c)
+                weighted[lane] += over_ab * (za * b + zb * a) + over_cd * (zc * d + zd * c)

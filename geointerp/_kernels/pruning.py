@@ -1,4 +1,4 @@
-"""Candidate stations for the tiles of a grid, narrowed from the whole block down to each tile."""
+"""Candidate stations: for a grid, narrowed from the whole block down to each tile."""
 
 import math
 
@@ -112,3 +112,34 @@ def narrow(
                     axes[axis, i] = stations[given[i], axis]
         kept = _prune(axes, given, box, search, work, children[starts[run] :])
         starts[run + 1] = starts[run] + kept
+
+
+@kernel
+def keep_visible(
+    distances: Floats, stations: Ints, removed: Ints, search: Search, total: int, counts: Ints
+) -> None:
+    """Pack each row's k nearest that are not removed, and their ties, at the front of `stations`.
+
+    The rows are a KD-tree's answers. One that may have more to give gets the count -1.
+    """
+    packed, start = stations.reshape(-1), 0
+    for row in range(len(stations)):
+        end, reach, is_complete = start, np.inf, stations.shape[1] == total
+        for j in range(stations.shape[1]):
+            station = stations[row, j]
+            if station == total or distances[row, j] > reach:
+                is_complete = True
+                break
+            matches = 0
+            for i in range(removed.shape[1]):
+                matches += removed[row, i] == station
+            if not matches:
+                slot = end  # by index, so that sums do not depend on how the tree broke ties
+                while slot > start and packed[slot - 1] > station:
+                    packed[slot] = packed[slot - 1]
+                    slot -= 1
+                packed[slot], end = station, end + 1
+                if end - start == search.k:
+                    reach = distances[row, j] * (1 + 1e-12) + 4 * search.rounding
+        counts[row] = end - start if is_complete else -1
+        start = end if is_complete else start

@@ -18,16 +18,17 @@ from .sites import Sites
 # add(targets as (d, m), indices of stations, sums as (outputs, m)) adds those stations' terms.
 AddTerms = Callable[[Floats, Ints, Floats], None]
 
-_SPLIT_COST = 600_000  # the Python overhead of quartering a box, in cell-station pairs
+_SPLIT_COST = 600_000  # the Python overhead of quartering a box, in nanoseconds
 
 
 def radial_sums(
-    sites: Sites, cells: Cells, add: AddTerms, outputs: int, *, nodes: int = 14
+    sites: Sites, cells: Cells, add: AddTerms, outputs: int, *, nodes: int = 14, speed: float = 1
 ) -> Floats:
     """The sums at each cell, as (outputs, m).
 
     The function must be analytic away from its own station (and, on a sphere, its antipode).
     With 14 `nodes` a side the error is about 1e-12 of the terms; steep functions need more.
+    `speed` is about how many terms `add` gets through in a nanosecond.
     """
     everyone = np.arange(len(sites))
     if cells.lattice is None:
@@ -38,7 +39,7 @@ def radial_sums(
     sums = np.empty((outputs, rows, columns))
     unit_nodes = np.cos(np.pi * np.arange(nodes) / (nodes - 1))
     points = cells.points.T.reshape(-1, rows, columns)
-    descent = _Descent(sites, cells.lattice, points, add, unit_nodes, sums)
+    descent = _Descent(sites, cells.lattice, points, add, unit_nodes, speed * _SPLIT_COST, sums)
     descent.visit(slice(0, rows), slice(0, columns), everyone, None)
     return sums.reshape(outputs, -1)
 
@@ -62,6 +63,7 @@ class _Descent:
     points: Floats
     add: AddTerms
     unit_nodes: Floats
+    most_terms: float  # in a box that is not worth quartering
     sums: Floats
 
     def visit(self, rows: slice, columns: slice, near: Ints, field: _Field | None) -> None:
@@ -69,7 +71,7 @@ class _Descent:
         size, side = len(x) * len(y), len(self.unit_nodes)
         if size > 2 * side**2 and len(near) and self._is_gently_curved(x, y):
             near, field = self._take_far(self._nodes(x), self._nodes(y), near, field)
-        if size <= 8 * side**2 or size * len(near) <= _SPLIT_COST:
+        if size <= 8 * side**2 or size * len(near) <= self.most_terms:
             shape = (len(self.sums), len(y), len(x))
             sums = np.zeros(shape) if field is None else field.at(x, y)
             if len(near):

@@ -6,6 +6,7 @@ the whole row, padded with -1, is hidden from the model.
 
 import numpy as np
 
+from .._threads import thread_count
 from .._types import Floats, Ints
 from .sites import Sites
 
@@ -27,7 +28,12 @@ def hide_within(sites: Sites, index: Ints, radius: float | Floats) -> Ints:
     hidden = np.full((len(index), 1), -1)
     pending, asked = np.arange(len(index)), min(3, most)
     while len(pending):
-        distances, found = sites.tree.query(sites.points[index[pending]], np.arange(1, asked + 1))
+        distances, found = sites.tree.query(
+            sites.points[index[pending]],
+            np.arange(1, asked + 1),
+            distance_upper_bound=1.01 * radius.max() + 1e-150,
+            workers=thread_count() if len(pending) > 10_000 else 1,
+        )
         inside = distances <= radius[pending, None]
         hidden = np.pad(hidden, ((0, 0), (0, asked - hidden.shape[1])), constant_values=-1)
         hidden[pending] = np.where(inside, found, -1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import check_number
 from .._errors import InputError
-from .._kernels.idw import Weighting, add_idw_terms, idw_nearest
+from .._kernels.idw import Weighting, add_idw_terms, add_inverse_squares, idw_nearest
 from .._types import Floats, Ints
 from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, Estimate, Fitted, SharedSlices, is_auto
@@ -131,13 +131,19 @@ class FittedIDW(Fitted):
         middle = sum(self._range) / 2
         values = self._values - middle
 
+        is_usual = weighting.power == 2 and self._sites.dimensions == 2
+        add_terms = add_inverse_squares if is_usual else add_idw_terms
+
         def add(targets: Floats, chosen: Ints, sums: Floats) -> None:
-            add_idw_terms(targets, stations, values, chosen, weighting, unit, sums)
+            add_terms(targets, stations, values, chosen, weighting, unit, sums)
 
         nodes = 14 if weighting.power <= 3 else 18
-        total, weighted = radial_sums(self._sites, cells, add, 2, nodes=nodes)
+        total, weighted = radial_sums(
+            self._sites, cells, add, 2, nodes=nodes, speed=4 if is_usual else 1
+        )
         with np.errstate(invalid="ignore"):
-            means = weighted / total + middle
+            means = np.divide(weighted, total, out=weighted)
+        means += middle
         if len(on_stations := np.flatnonzero(~np.isfinite(means))):
             means[on_stations] = self._from_nearest(cells.take(on_stations)).values
         return Estimate(means, len(stations))

@@ -8,12 +8,14 @@ sizes, so that there are residuals at the distances which cells really have.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import check_number
 from .._errors import warn
 from .._kernels.surroundings import ROWS, describe_cells
+from .._threads import thread_map
 from .._types import Floats, Ints
 from . import holdout
 from .cells import Cells
@@ -26,6 +28,12 @@ _LONE_TRIALS = 2000
 _VOID_TRIALS = {3: 400, 9: 300, 27: 150, 81: 50, 243: 25}  # by the number of stations hidden
 _OVERHANG = 0.3  # of the readings' range
 _VOID_WEIGHT = 0.25  # beside a lone trial, for the tails near stations
+
+
+class _Trials(NamedTuple):
+    stations: Ints
+    predicted: Floats
+    described: Floats
 
 
 def check_level(level: float) -> None:
@@ -157,31 +165,26 @@ def calibrate(ground: Sites, values: Floats, held_out: Callable[[Ints], Floats])
     )
 
     lone = np.random.default_rng(0).permutation(answered)[:_LONE_TRIALS]
-    trials = [(alone[lone], own[lone])]
-    for size, most in _VOID_TRIALS.items():
-        if size <= count / 3:
-            voids = holdout.in_voids(ground, lone[:most], size)
-            predicted = (held_out(voids) - centre) / unit
-            trials.append((voids[np.isfinite(predicted)], predicted[np.isfinite(predicted)]))
-    return Calibration(
-        len(answered),
-        _Band(centre, unit, (standard.min(), standard.max()), survey, *_learn(survey, trials)),
-    )
+
+    def run_trials(size: int) -> _Trials:
+        hidden, predicted = alone[lone], own[lone]
+        if size:
+            hidden = holdout.in_voids(ground, lone[: _VOID_TRIALS[size]], size)
+            predicted = (held_out(hidden) - centre) / unit
+        hidden, predicted = hidden[np.isfinite(predicted)], predicted[np.isfinite(predicted)]
+        cells = Cells.at(ground.ground[hidden[:, 0]], hidden)
+        return _Trials(hidden[:, 0], predicted, survey.describe(cells, predicted, np.eye(ROWS)))
+
+    batches = thread_map(run_trials, [0, *(size for size in _VOID_TRIALS if size <= count / 3)])
+    trials = _Trials(*map(np.hstack, zip(*batches, strict=True)))
+    extremes, learnt = (standard.min(), standard.max()), _learn(standard, trials, len(lone))
+    return Calibration(len(answered), _Band(centre, unit, extremes, survey, *learnt))
 
 
-def _learn(survey: _Survey, trials: list[tuple[Ints, Floats]]) -> tuple[ErrorScale, _Tails, _Tails]:
-    """From holdouts with their predictions, the lone ones first."""
-    described = np.hstack(
-        [
-            survey.describe(
-                Cells.at(survey.ground.ground[hidden[:, 0]], hidden), guess, np.eye(ROWS)
-            )
-            for hidden, guess in trials
-        ]
-    )
-    stations = np.concatenate([hidden[:, 0] for hidden, _ in trials])
-    predicted = np.concatenate([guess for _, guess in trials])
-    errors, lone = survey.values[stations] - predicted, len(trials[0][0])
+def _learn(values: Floats, trials: _Trials, lone: int) -> tuple[ErrorScale, _Tails, _Tails]:
+    """The first `lone` trials are those outside any void."""
+    stations, predicted, described = trials
+    errors = values[stations] - predicted
     model = fit_error_scale(described, errors, lone)
     outlook = Outlook(*model.mix @ described)
     scores, distance = (errors - outlook.shift) / model.scale(outlook, predicted), outlook.distance

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.neighbors import LANES, Search, Tiles, gather_neighbors, nearest_squared
-from .._kernels.pruning import narrow, tile_boxes
+from .._kernels.pruning import keep_visible, narrow, tile_boxes
 from .._types import Floats, Ints
 from .cells import Cells
 from .sites import Sites
@@ -137,33 +137,24 @@ def _within_reach(sites: Sites, low: Floats, high: Floats, search: Search) -> In
 
 def _by_point(sites: Sites, cells: Cells, search: Search) -> Tiles:
     """Scattered points share no candidates, so each is a tile of its own."""
-    first, last = np.zeros((2, len(cells)), np.int64)
-    found = [np.empty(0, np.int64)]
-    hidden = np.zeros(len(cells), np.int64)
-    if cells.removed is not None:
-        hidden = (cells.removed >= 0).sum(axis=1)
+    count = len(cells)
+    removed = np.empty((count, 0), np.int64) if cells.removed is None else cells.removed
+    first, last = np.zeros((2, count), np.int64)
+    found, listed = [np.empty(0, np.int64)], 0
     bound = search.radius * (1 + 1e-12) + 4 * search.rounding + 1e-150  # SciPy's is exclusive
-    pending = np.arange(len(cells))
-    asked = int(min(search.k, 64 if search.radius < math.inf else search.k)) + 1
-    asked += int(np.median(hidden)) if len(cells) else 0
+    asked = min(search.k, 64 if search.radius < math.inf else search.k) + 1
+    asked += math.ceil((removed >= 0).sum() / max(count, 1) + removed.shape[1] / 16)
+    pending = np.arange(count)
     while len(pending):
-        asked = min(asked, len(sites))
+        ranks = np.arange(1, min(asked, len(sites)) + 1)
         distances, stations = sites.tree.query(
-            cells.points[pending], np.arange(1, asked + 1), distance_upper_bound=bound
+            cells.points[pending], ranks, distance_upper_bound=bound
         )
-        kth = np.minimum(search.k + hidden[pending], asked) - 1
-        reach = distances[np.arange(len(pending)), kth] * (1 + 1e-12) + 4 * search.rounding
-        wanted = (distances <= reach[:, None]) & (stations < len(sites))
-        done = ~wanted[:, -1] | (asked == len(sites))
-        if cells.removed is not None:
-            for column in cells.removed[pending].T:
-                wanted &= stations != column[:, None]
-        stations = np.sort(np.where(wanted, stations, len(sites))[done], axis=1)
-        counts = wanted[done].sum(axis=1)
-        last[pending[done]] = sum(map(len, found)) + np.cumsum(counts)
-        first[pending[done]] = last[pending[done]] - counts
-        found.append(stations[stations < len(sites)])
-        pending, asked = pending[~done], 2 * asked
-    return Tiles(
-        np.arange(len(cells)), np.arange(len(cells) + 1), np.concatenate(found), first, last
-    )
+        counts = np.empty(len(pending), np.int64)
+        keep_visible(distances, stations, removed[pending], search, len(sites), counts)
+        done = counts >= 0
+        last[pending[done]] = listed + np.cumsum(counts[done])
+        first[pending[done]] = last[pending[done]] - counts[done]
+        found.append(stations.ravel()[: counts[done].sum()])
+        pending, asked, listed = pending[~done], 2 * asked, listed + len(found[-1])
+    return Tiles(np.arange(count), np.arange(count + 1), np.concatenate(found), first, last)
