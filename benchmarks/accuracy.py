@@ -84,7 +84,3 @@ def main():
     points, values, *_ = simulated_field("rough", 0, count=500)
     seconds, _ = harness.best_time(lambda: MODELS["auto"].fit(points, values))
     harness.report("Auto, fitted to 500 stations", f"{seconds:.2g} s")
-
-
-if __name__ == "__main__":
-    harness.run(main)

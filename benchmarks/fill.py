@@ -1,6 +1,5 @@
 """Laplace filling beside PyAMG and GDAL: speed, scaling, memory, and accuracy on terrain."""
 
-import tempfile
 from functools import partial
 
 import numpy as np
@@ -37,15 +36,6 @@ with dask.config.set(scheduler="threads", num_workers=2):
 print(time.perf_counter() - start, worst)
 """
 
-FIRST_CALL = """
-import time, numpy as np
-from geointerp import laplace_fill
-image = np.pad(np.full((99, 99), np.nan), 2, constant_values=np.arange(4).reshape(2, 2))
-start = time.perf_counter()
-laplace_fill(image)
-print(time.perf_counter() - start)
-"""
-
 
 def clouded(side, across=16):
     """A rough surface with 30% of it in cloud-shaped holes, on a scale of `side / across`."""
@@ -77,6 +67,14 @@ def with_gdal(image):
     return rasterio.fill.fillnodata(image.copy(), ~np.isnan(image))
 
 
+def with_pyinterp(image):
+    import pyinterp.fill
+
+    filled = image.copy()
+    pyinterp.fill.multigrid(filled, is_periodic=False)
+    return filled
+
+
 def speed(kind, across):
     image = clouded(2048, across)
     case = f"2048 × 2048, 30% in {kind} clouds"
@@ -87,6 +85,10 @@ def speed(kind, across):
         harness.compare(case, ours, "PyAMG", theirs)
     theirs, _ = harness.best_time(partial(with_gdal, image))
     harness.compare(case, ours, "GDAL fillnodata", theirs, "(another method: answers differ)")
+    if harness.has_module("pyinterp"):
+        theirs, other = harness.best_time(partial(with_pyinterp, image), 1)
+        gap = np.abs(other - filled).max() / np.ptp(filled)
+        harness.compare(case, ours, "pyinterp", theirs, f"(it stops {gap:.1g} of the range away)")
     bending, _ = harness.best_time(partial(laplace_fill, image, tension=0), 2)
     harness.report(f"{case}, tension=0", f"{bending:.3g} s")
 
@@ -122,21 +124,10 @@ def out_of_core():
     harness.report(case, f"{seconds:.0f} s, {peak:.2f} GiB, error {error:.1g} of the range")
 
 
-def first_call():
-    with tempfile.TemporaryDirectory() as cache:
-        output, _ = harness.in_new_process(FIRST_CALL, env={"NUMBA_CACHE_DIR": cache})
-    harness.report("first call, compiling", f"{float(output):.1f} s")
-
-
 def main():
     speed("large", 16)
     speed("small", 64)
     scaling()
     if folder := harness.real_data():
         terrain(folder)
-    first_call()
     out_of_core()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,12 @@
-"""Fuzzy regression: its speed beside NumPy, and its error beside IDW on real stations."""
+"""The speed of fuzzy regression, beside a vectorised NumPy version of the same."""
 
 import math
-import warnings
 
 import geopandas as gpd
 import numpy as np
 from scipy.spatial import cKDTree
 
-import geointerp
-
 from . import harness
-from .held_out_sets import held_out_sets
 
 SIDE = 1000
 NEIGHBORS = 16
@@ -59,30 +55,6 @@ def speed(count):
     harness.compare(f"{count:,} stations onto {SIDE} × {SIDE}", ours, "NumPy", theirs)
 
 
-def error(model, split):
-    with warnings.catch_warnings(action="ignore", category=geointerp.GeointerpWarning):
-        fitted = model.fit(split.train_points, split.train_values, geographic=split.geographic)
-    return np.sqrt(np.mean((fitted.predict(split.test_points) - split.test_values) ** 2))
-
-
-def accuracy(folder):
-    ratios = [
-        error(geointerp.Fuzzy(), split) / error(geointerp.IDW(), split)
-        for split in held_out_sets(folder)
-    ]
-    harness.report(
-        f"RMSE over IDW's on {len(ratios)} real held-out sets",
-        f"{np.exp(np.log(ratios).mean()):.3f} in geometric mean, "
-        f"from {min(ratios):.2f} to {max(ratios):.2f}",
-    )
-
-
 def main():
-    for count in (1000, 100_000):
+    for count in (1000, 10_000, 100_000):
         speed(count)
-    if folder := harness.real_data():
-        accuracy(folder)
-
-
-if __name__ == "__main__":
-    main()

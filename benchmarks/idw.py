@@ -1,6 +1,7 @@
-"""IDW against GDAL's gridder, a KD-tree with NumPy, and pyinterp. Whole accessor calls."""
+"""Whole IDW accessor calls, beside GDAL, pykdtree with NumPy, pyinterp and xarray-spatial."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -73,30 +74,29 @@ def _unit_vectors(points):
     return np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
 
 
-def against_kd_tree(case, stations, grid):
+def beside_peers(case, stations, grid, **peers):
     ours, result = harness.best_time(lambda: stations.interp_idw("z", **grid), 5)
-    theirs, expected = harness.best_time(lambda: with_kd_tree(stations, result), 2)
-    # The peer breaks ties for twelfth place, where we take all who are tied.
-    harness.agree(case, np.quantile(np.abs(expected - result.values), 0.9999), 1e-8)
-    harness.compare(f"100,000 {case}, 12 neighbours", ours, "pykdtree with NumPy", theirs)
+    for name, peer in peers.items():
+        if harness.has_module(name):
+            theirs, expected = harness.best_time(partial(peer, stations, result), 2)
+            # The peers break ties for twelfth place, where we take all who are tied.
+            harness.agree(name, np.quantile(np.abs(expected - result.values), 0.9999), 1e-8)
+            harness.compare(f"100,000 {case}, 12 neighbours", ours, name, theirs)
 
 
-def against_pyinterp(stations, grid):
+def with_pyinterp(stations, result):
     import pyinterp
 
-    ours, result = harness.best_time(lambda: stations.interp_idw("z", **grid))
-    x, y = np.meshgrid(result.x, result.y)
+    tree, (x, y) = pyinterp.RTree3D(), np.meshgrid(result.x, result.y)
+    tree.packing(stations.get_coordinates().to_numpy(), stations.z.to_numpy())
+    cells = np.column_stack([x.ravel(), y.ravel()])
+    return pyinterp.inverse_distance_weighting(tree, cells, k=12, p=2)[0].reshape(x.shape)
 
-    def run():
-        tree = pyinterp.RTree3D(spheroid=pyinterp.geometry.geographic.Spheroid())
-        tree.packing(stations.get_coordinates().to_numpy(), stations.z.to_numpy())
-        cells = np.column_stack([x.ravel(), y.ravel()])
-        return pyinterp.inverse_distance_weighting(tree, cells, k=12, p=2)[0]
 
-    theirs, expected = harness.best_time(run, 1)
-    # pyinterp measures on the ellipsoid, which moves a few neighbours.
-    harness.agree("pyinterp", np.abs(expected - result.values.ravel()).mean(), 1e-3)
-    harness.compare("100,000 lon/lat stations, 12 neighbours", ours, "pyinterp", theirs)
+def with_xarray_spatial(stations, result):
+    import xrspatial
+
+    return xrspatial.idw(stations, template=result, k=12, column="z").values
 
 
 def interval_cost(count):
@@ -127,17 +127,12 @@ def main():
         against_gdal(2.5, repeats=1, tolerance=1e-9)
     lonlat = random_stations(100_000, 20).set_crs(4326)
     lonlat_grid = {"resolution": 0.01, "bounds": (0, 0, 20, 20)}
-    if harness.has_module("pykdtree"):
-        against_kd_tree("stations", random_stations(100_000, SIDE), GRID)
-        against_kd_tree("clustered stations", random_stations(100_000, SIDE, clusters=50), GRID)
-        against_kd_tree("lon/lat stations", lonlat, lonlat_grid)
-    if harness.has_module("pyinterp"):
-        against_pyinterp(lonlat, lonlat_grid)
+    clustered = random_stations(100_000, SIDE, clusters=50)
+    peers = {"pykdtree": with_kd_tree, "pyinterp": with_pyinterp, "xrspatial": with_xarray_spatial}
+    beside_peers("stations", random_stations(100_000, SIDE), GRID, **peers)
+    beside_peers("clustered stations", clustered, GRID, pykdtree=with_kd_tree)
+    beside_peers("lon/lat stations", lonlat, lonlat_grid, pykdtree=with_kd_tree)
     for count in (1000, 10_000, 100_000):
         interval_cost(count)
     if folder := harness.real_data():
         year_of_days(folder)
-
-
-if __name__ == "__main__":
-    harness.run(main)

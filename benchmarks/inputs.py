@@ -22,7 +22,7 @@ FIELDS = ("rough", "smooth", "noisy", "uneven", "skewed", "clustered")
 
 
 def simulated_field(kind, seed, count=300, new=400):
-    """A Gaussian random field with noise: points and values to fit, then points and values to try."""
+    """A Gaussian random field with noise: points and values to fit, then others to try."""
     rng = np.random.default_rng(seed)
     points = rng.random((count + new, 2))
     if kind == "clustered":

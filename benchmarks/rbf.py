@@ -4,6 +4,7 @@ from functools import partial
 
 import geopandas
 import numpy as np
+import xarray
 from scipy.interpolate import RBFInterpolator
 
 import geointerp
@@ -45,6 +46,14 @@ def ours(frame):
 
 def scipy(points, values, cells):
     return RBFInterpolator(points, values)(cells)
+
+
+def xarray_spatial(points, values, cells):
+    import xrspatial
+
+    coords = {"y": cells[::SIDE, 1], "x": cells[:SIDE, 0]}
+    template = xarray.DataArray(np.zeros((SIDE, SIDE)), coords)
+    return xrspatial.spline(*points.T, values, template).values.ravel()
 
 
 def ferreus(points, values, cells, **options):
@@ -89,12 +98,9 @@ def main():
     tuned = {
         f"{name}, multipole": partial(peer, direct_eval_threshold=0) for name, peer in fast.items()
     }
-    beside_peers(2000, {"SciPy": scipy, **fast, **tuned})
+    dense = {"xarray-spatial": xarray_spatial} if harness.has_module("xrspatial") else {}
+    beside_peers(2000, {"SciPy": scipy, **dense, **fast, **tuned})
     beside_peers(100_000, fast)
     (smaller, _), (seconds, memory) = alone(100_000), alone(1_000_000)
     figure = f"{seconds:.3g} s, {seconds / smaller:.1f}x the time of 100,000; {memory:.2f} GiB"
     harness.report("1,000,000 stations", figure)
-
-
-if __name__ == "__main__":
-    main()

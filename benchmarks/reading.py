@@ -50,7 +50,3 @@ def main():
             apart["rain"] = stations["rain"] - expected["rain"]
             harness.agree(case, np.abs(apart.to_numpy()).max(), 0)
             harness.compare(case, ours, "pandas and points", theirs, "(0.5x or more is the aim)")
-
-
-if __name__ == "__main__":
-    main()

@@ -87,7 +87,3 @@ def main():
     if harness.has_module("distributed"):
         two_workers()
     first_calls()
-
-
-if __name__ == "__main__":
-    harness.run(main)
