@@ -67,14 +67,6 @@ def with_gdal(image):
     return rasterio.fill.fillnodata(image.copy(), ~np.isnan(image))
 
 
-def with_pyinterp(image):
-    import pyinterp.fill
-
-    filled = image.copy()
-    pyinterp.fill.multigrid(filled, is_periodic=False)
-    return filled
-
-
 def speed(kind, across):
     image = clouded(2048, across)
     case = f"2048 × 2048, 30% in {kind} clouds"
@@ -85,10 +77,6 @@ def speed(kind, across):
         harness.compare(case, ours, "PyAMG", theirs)
     theirs, _ = harness.best_time(partial(with_gdal, image))
     harness.compare(case, ours, "GDAL fillnodata", theirs, "(another method: answers differ)")
-    if harness.has_module("pyinterp"):
-        theirs, other = harness.best_time(partial(with_pyinterp, image), 1)
-        gap = np.abs(other - filled).max() / np.ptp(filled)
-        harness.compare(case, ours, "pyinterp", theirs, f"(it stops {gap:.1g} of the range away)")
     bending, _ = harness.best_time(partial(laplace_fill, image, tension=0), 2)
     harness.report(f"{case}, tension=0", f"{bending:.3g} s")
 

@@ -49,4 +49,4 @@ def main():
             apart = stations.get_coordinates() - expected.get_coordinates()
             apart["rain"] = stations["rain"] - expected["rain"]
             harness.agree(case, np.abs(apart.to_numpy()).max(), 0)
-            harness.compare(case, ours, "pandas and points", theirs, "(0.5x or more is the aim)")
+            harness.report(case, f"{ours:.3g} s, {ours / theirs:.2f} times pandas and points")

@@ -9,7 +9,7 @@ from .._kernels.fill_holes import Labels
 from .._types import Bools, Ints
 from .equation import Equation
 
-BATCH_SIZE = 40_000  # cells: enough to outweigh the calls, few enough to stay in cache
+BATCH_SIZE = 80_000  # cells: enough to outweigh the calls, few enough to stay in cache
 THIN = {1: 8, 2: 4}  # cells across, by the equation's reach
 
 

@@ -20,7 +20,7 @@ from .._kernels.fill_sweeps import Indices, Taps
 from .._types import Floats, Ints
 from .equation import Equation
 
-DIRECT_SIZE = 600  # a level with no more unknowns than this is factorised
+DIRECT_SIZE = 300  # a level with no more unknowns than this is factorised
 BAND_SIZE = 100_000  # the unknowns in one thread's share of a pass
 _BAND_ROWS = 8  # enough that the bands either side of one share no neighbour and no parent
 

@@ -68,7 +68,7 @@ def _from_text(name: str, column: pd.Series, table: Table, options: Options) -> 
     dates = 2 * sum(date_fields(text) is not None for text in spread) > len(spread)
     mostly_words = not dates and 2 * sum(map(is_number, spread)) < len(spread)
     if mostly_words or (not dates and _are_codes(spread, table)):
-        return _as_text(column, spread, options)
+        return _as_text(column, spread, table.tidy, options)
     if dates and not options.missing_words and (quick := parse_iso(column)) is not None:
         return quick
     places, texts = distinct_cells(column)
@@ -79,18 +79,20 @@ def _from_text(name: str, column: pd.Series, table: Table, options: Options) -> 
     else:
         values = None if _are_codes(cells, table) else _as_numbers(name, cells, table, options)
     if values is None:
-        return _as_text(column, spread, options)
+        return _as_text(column, spread, table.tidy, options)
     return pd.Series(values, index=list(present)).reindex(places).set_axis(column.index)
 
 
-def _as_text(column: pd.Series, sample: list[str], options: Options) -> pd.Series:
+def _as_text(column: pd.Series, sample: list[str], tidy: bool, options: Options) -> pd.Series:
     """Trimmed text. Here NA may be Namibia, so only blanks and the user's marks are missing."""
-    column = column.str.strip()
+    column = column if tidy else column.str.strip()
     blank = column.str.lower().isin(options.missing_words) if options.missing_words else False
     column = column.mask(blank | (column == ""))
     if sample and all(text.lower() in _TRUTH for text in sample):
         truth = column.str.lower().map(_TRUTH)
         return truth.astype("boolean") if truth.count() == column.count() else column
+    if tidy:
+        return column
     accented = column.str.contains("[\u0300-\u036f\u1160-\u11ff\u3099\u309a]", na=False)
     return column.str.normalize("NFC") if accented.any() else column
 

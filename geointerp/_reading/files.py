@@ -64,7 +64,7 @@ def _read(path: Path, options: Options) -> Table:
             with gzip.open(path) as file:
                 return read_text(_unpack(file), options)
     _check_bytes(path.stat().st_size)
-    return read_text(path.read_bytes(), options)
+    return read_text(path.read_bytes(), options, path)
 
 
 def _format_of(path: Path) -> str:

@@ -102,3 +102,4 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     decimal_marks: set[str] = field(default_factory=set)  # those that the file plainly uses
     typed: bool = False  # whether the format itself tells text from numbers
+    tidy: bool = False  # whether no cell can have an accent, or a space to trim

@@ -6,8 +6,10 @@ import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._checks import check_memory
@@ -21,6 +23,7 @@ from .numbers import MISSING_WORDS, decimal_marks, is_code, is_number, readings
 from .table import FIXED, MAX_COLUMNS, MAX_ROWS, SEPARATORS, SMALLER, Options, Table, check_limit
 
 _HEAD_BYTES = 2**22
+_PIECE = 2**18
 _COMMENT = re.compile(rb"^(?:#[ #].*|```)$", re.MULTILINE)
 _MISSING = sorted({*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN", "None"})
 
@@ -47,6 +50,16 @@ class _Body(NamedTuple):
     data: bytes
     separator: str
     first_line: int  # counted from 1, as an editor does
+    file: Path | None = None  # that holds just these lines under one more; pandas is faster there
+
+    def count(self, character: str) -> int:
+        """As `bytes.count`, several times faster."""
+        return sum(np.count_nonzero(piece[:_PIECE] == ord(character)) for piece in self.pieces())
+
+    def pieces(self) -> Iterator[np.ndarray]:
+        """The bytes, in runs that stay in the cache and overlap by two."""
+        codes = np.frombuffer(self.data, np.uint8)
+        return (codes[start : start + _PIECE + 2] for start in range(0, len(codes), _PIECE))
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """Each row that is not blank, with the number of its line."""
@@ -59,8 +72,8 @@ class _Body(NamedTuple):
             line = self.first_line + reader.line_num
 
 
-def read_text(data: bytes, options: Options) -> Table:
-    data, encoding = to_utf8(data, options.encoding)
+def read_text(stored: bytes, options: Options, file: Path | None = None) -> Table:
+    data, encoding = to_utf8(stored, options.encoding)
     skipped = options.skip_rows or 0
     start = _offset(data, skipped)
     lines = data[start : start + _HEAD_BYTES].decode(errors="ignore").split("\n")[:HEAD_ROWS]
@@ -70,6 +83,8 @@ def read_text(data: bytes, options: Options) -> Table:
     body = _Body(data[_offset(data, above) :], head.separator, above + 1)
     if b"#" in body.data or b"`" in body.data:
         body = body._replace(data=_COMMENT.sub(b"", body.data))
+    elif above == 1 and data is stored and lines[0].count('"') % 2 == 0:
+        body = body._replace(file=file)
     if head.separator == " ":
         top, below = ("" if row is None else lines[row] for row in (layout.header, layout.units))
         header, units, body, separator = _as_tabbed(top, below, body, options)
@@ -139,7 +154,7 @@ def _read_body(body: _Body, header: list[str], units: list[str], options: Option
         raise no_table()
     width = max(len(header), *map(len, sample))
     check_limit(width, MAX_COLUMNS, "columns")
-    lines = body.data.count(b"\n") + (not body.data.endswith(b"\n"))
+    lines = body.count("\n") + (not body.data.endswith(b"\n"))
     check_limit(lines, MAX_ROWS, "rows")
     check_memory(3 * len(body.data) + lines * (200 + 24 * width), "Reading this file", SMALLER)
     cells = [{row[place] for row in sample if place < len(row)} for place in range(width)]
@@ -150,7 +165,9 @@ def _read_body(body: _Body, header: list[str], units: list[str], options: Option
     named = [place for place, name in enumerate(header) if name or frame[place].notna().any()]
     names = distinct_names(header)
     frame = frame[named].set_axis([names[place] for place in named], axis="columns")
-    return Table(frame, {}, units_of(names, units), marks)
+    blanks = (blank.encode() for blank in ' \t\v\f"' if blank != body.separator)
+    tidy = body.data.isascii() and not any(blank in body.data for blank in blanks)
+    return Table(frame, {}, units_of(names, units), marks, tidy=tidy)
 
 
 def _parse(body: _Body, cells: list[set[str]], marks: set[str], named: int) -> pd.DataFrame:
@@ -165,7 +182,9 @@ def _parse(body: _Body, cells: list[set[str]], marks: set[str], named: int) -> p
     def read(as_text: list[int], **more: Any) -> pd.DataFrame:
         plain = [place for place in numeric if place not in as_text]
         return pd.read_csv(
-            io.BytesIO(body.data),
+            body.file or io.BytesIO(body.data),
+            skiprows=1 if body.file else 0,
+            compression=None,
             sep=body.separator,
             decimal="," if one_mark and marks == {","} else ".",
             header=None,
@@ -210,6 +229,14 @@ def _possible_codes(body: _Body, frame: pd.DataFrame) -> list[int]:
 
 def _has_leading_zero(body: _Body, start: str) -> bool:
     """Whether a zero-padded number follows `start`. Those of the first rows are known already."""
+    marks = [start, *(mark for mark in ' "' if mark.encode() in body.data)]
+
+    def may_hold_one(codes: np.ndarray) -> bool:
+        padded = (codes[1:-1] == ord("0")) & (codes[2:] - ord("0") < 10)
+        return any((padded & (codes[:-2] == ord(mark))).any() for mark in marks)
+
+    if not any(map(may_hold_one, body.pieces())):
+        return False
     field = rf'{re.escape(start)}[ "]*+0\d+(?![^{re.escape(body.separator)}\n" ])'
     return re.search(field.encode(), body.data) is not None
 
@@ -218,7 +245,7 @@ def _seems_ragged(body: _Body, frame: pd.DataFrame, lines: int) -> bool:
     """A quick test for short rows, which pandas pads, and for rows run together by quotes."""
     if lines == len(frame) and not frame.iloc[:, -1].hasnans:
         return False
-    return body.data.count(body.separator.encode()) != len(frame) * (frame.shape[1] - 1)
+    return body.count(body.separator) != len(frame) * (frame.shape[1] - 1)
 
 
 def _check_rows(body: _Body, width: int) -> None:
