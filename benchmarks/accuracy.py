@@ -21,7 +21,6 @@ MODELS = {
     "auto": geointerp.Auto(),
 }
 LEVEL = 0.9
-LARGE = 100  # held-out stations; with fewer, chance alone moves coverage by over 3 points
 
 
 def score_all(split, with_gstat):
@@ -52,12 +51,18 @@ def on_real_stations(folder):
         return np.exp(np.log(ratios).mean())
 
     misses = 100 * (wide["coverage"] - LEVEL).abs()
+    # A day of PM10 holds out only about 20 stations, so its days are also scored as one set.
+    sets, counts = (
+        wide["count"].index.str.replace(r" \d{4}-\d\d-\d\d", "", regex=True),
+        wide["count"],
+    )
+    pooled = (wide["coverage"] * counts).groupby(sets).sum() / counts.groupby(sets).sum()
     summary = {
         "rmse ratio": against_peer("rmse"),
         "interval score ratio": against_peer("interval_score"),
         "mean coverage": wide["coverage"].mean(),
         "mean miss": misses.mean(),
-        "mean miss, large sets": misses[wide["count"]["idw"] >= LARGE].mean(),
+        "with PM10 pooled": 100 * (pooled - LEVEL).abs().mean(),
     }
     print(f"\n{pd.DataFrame(summary).round(3).to_string()}")
 

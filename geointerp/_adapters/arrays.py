@@ -96,9 +96,9 @@ def _loaded(coordinate: xr.DataArray) -> Any:
 
 def _geometry_coordinate(array: xr.DataArray) -> xr.DataArray | None:
     for coordinate in array.coords.values():
-        if coordinate.ndim == 1 and coordinate.dtype.kind == "O":
-            if shapely.is_geometry(np.asarray(coordinate.values, dtype=object)).any():
-                return coordinate
+        holds_objects = coordinate.ndim == 1 and coordinate.dtype.kind == "O"
+        if holds_objects and shapely.is_geometry(np.asarray(coordinate.values, object)).any():
+            return coordinate
     return None
 
 

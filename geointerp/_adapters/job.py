@@ -58,7 +58,7 @@ class Job:
         if plan is None:
             self._check_size()
             stack = recipe.fit(*self._stations())
-            values = render(stack, target, request, known, progress)
+            values: Any = render(stack, target, request, known, progress)
         else:
             leading = plan[: len(readings.dims)]
             if isinstance(readings.values, da.Array):

@@ -38,7 +38,7 @@ def label(
     if taken := [dim for dim in readings.dims if dims.count(dim) > 1 or dim in layout.coords]:
         raise InputError(f"The result needs the name {taken[0]!r} for itself. Rename the data's.")
     asked = {"interval": request.level, "max_distance": request.max_distance}
-    attrs = {
+    attrs: dict[Any, Any] = {
         **_without_settings(readings.attrs),
         "method": method_name(model),
         **settings,

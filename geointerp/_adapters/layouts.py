@@ -67,7 +67,7 @@ def raster_layout(raster: Labelled, fallback_crs: CRS | None = None) -> Layout:
         y, x = (as_floats(f"The coordinate {dim!r}", raster[dim].values) for dim in dims)
         rotation = None
     else:
-        y, x = (np.arange(raster.sizes[dim]) + 0.5 for dim in dims)
+        y, x = (np.arange(0.5, raster.sizes[dim], dtype=np.float64) for dim in dims)
         rotation = tuple(transform[:6])
     if not (len(x) and len(y) and np.isfinite(x).all() and np.isfinite(y).all()):
         raise InputError(f"The raster's {dims} must have cells, with finite coordinates.")

@@ -15,8 +15,10 @@ from .projection import space_of, transformer
 
 def as_region(mask: Any, layout: Layout) -> Region | Literal["convex_hull"] | None:
     """Bare shapely polygons are taken to be in the target's CRS, as bounds are."""
-    if mask is None or (isinstance(mask, str) and mask == "convex_hull"):
-        return mask
+    if mask is None:
+        return None
+    if isinstance(mask, str) and mask == "convex_hull":
+        return "convex_hull"
     if isinstance(mask, gpd.GeoDataFrame) and mask.active_geometry_name in mask:
         mask = mask.geometry
     shapes = np.atleast_1d(np.asarray(mask, dtype=object))
@@ -41,9 +43,7 @@ def as_region(mask: Any, layout: Layout) -> Region | Literal["convex_hull"] | No
             [translate(shape, turns * space.full_turn) for turns in (-1, 0, 1)]
         )
     if own_crs is None and crs is not None and not shape.intersects(_extent(layout)):
-        warn(
-            "The mask lies wholly outside the target. If it is in another CRS, give a GeoSeries with that CRS."
-        )
+        warn("The mask lies wholly outside the target. For another CRS, give a GeoSeries.")
     return Region(shape, transformer(crs, own_crs))
 
 

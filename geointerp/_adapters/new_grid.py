@@ -83,7 +83,7 @@ def _checked(bounds: Any, space: Space) -> Bounds:
     if space.radius and max(-south, north) > space.full_turn / 4 + 1:
         raise InputError(
             f"bounds={west, south, east, north} reach beyond the poles: they are in degrees, as "
-            "the CRS is geographic. Give (west, south, east, north) in degrees, or a projected crs=."
+            "the CRS is geographic. Give them in degrees, or give a projected crs=."
         )
     if space.radius and east < west and (west > 0 > east or west - east > space.full_turn / 2):
         east += space.full_turn  # across the seam

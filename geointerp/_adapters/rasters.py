@@ -97,8 +97,8 @@ def transform_of(raster: Labelled) -> Affine | None:
         return _after_slicing(stored, raster, y, x)
     if x not in raster.coords or y not in raster.coords:
         return stored or Affine.identity()
-    columns = _even_axis(raster[x].values, stored and (stored.c, stored.a))
-    rows = _even_axis(raster[y].values, stored and (stored.f, stored.e))
+    columns = _even_axis(raster[x].values, None if stored is None else (stored.c, stored.a))
+    rows = _even_axis(raster[y].values, None if stored is None else (stored.f, stored.e))
     if columns is None or rows is None:
         return None
     # A lone row or column with nothing stored is taken to have square cells.

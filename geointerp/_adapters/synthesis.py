@@ -89,6 +89,8 @@ def _jitter(points: Floats, reach: float, space: Space, rng: np.random.Generator
         return points + steps[:, None] * np.column_stack([np.sin(angles), np.cos(angles)])
     degrees = points * (360 / space.full_turn)
     sphere = pyproj.Geod(a=space.radius, b=space.radius)
-    shifts = np.column_stack(sphere.fwd(*degrees.T, 360 * turns, steps)[:2]) - degrees
+    shifts = (
+        np.column_stack(sphere.fwd(degrees[:, 0], degrees[:, 1], 360 * turns, steps)[:2]) - degrees
+    )
     shifts[:, 0] = (shifts[:, 0] + 180) % 360 - 180  # stay in the stations' range of longitudes
     return points + shifts * (space.full_turn / 360)

@@ -113,7 +113,8 @@ def cross_validate(
             results[:, index, used] = np.vstack([held_out, fold])[:, ground.rows[used]]
 
     table = _table(readings, values, results)
-    figures = scores(*table[["observed", "predicted", "lower", "upper"]].to_numpy().T, interval)
+    observed, predicted, lower, upper = table[["observed", "predicted", "lower", "upper"]].values.T
+    figures = scores(observed, predicted, lower, upper, interval)
     if not len(table):
         raise InputError("No slice has stations at two positions or more, so none can be held out.")
     if unanswered := len(table) - int(figures["count"]):

@@ -65,10 +65,7 @@ def subroutine(function: Function) -> Function:
     return _compile(function, _KEEP_ORDER, forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 
-@numba.extending.intrinsic
-def use_wide_vectors(typing_context: Any) -> Any:
-    """Call first in a kernel that is bound by arithmetic, to use AVX-512 where there is any."""
-
+def _prefer_wide_vectors(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         # LLVM keeps to half the width unless asked, and llvmlite's own `add` knows no such name.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
@@ -77,7 +74,9 @@ def use_wide_vectors(typing_context: Any) -> Any:
     return numba.none(), generate
 
 
-trailing_zeros = numbers.trailing_zeros
+# Call this first in a kernel that is bound by arithmetic, to use AVX-512 where there is any.
+use_wide_vectors: Any = numba.extending.intrinsic(_prefer_wide_vectors)
+trailing_zeros: Any = numbers.trailing_zeros
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     use_wide_vectors = lambda: None  # noqa: E731

@@ -158,12 +158,13 @@ def gather_neighbors(
 
 @kernel
 def nearest_squared(points: Floats, stations: Floats, tiles: Tiles, out: Floats) -> None:
-    lanes, space = np.empty((points.shape[1], LANES)), ranking_space(1, stations)
+    k = min(1, len(stations))  # not a literal, for which numba would compile `rank` again
+    lanes, space = np.empty((points.shape[1], LANES)), ranking_space(k, stations)
     nearest, same = np.empty(LANES), np.empty(LANES)
     for tile in range(len(tiles.first)):
         cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
         candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
         load_lanes(points, cells, lanes)
-        rank(lanes, len(cells), stations, candidates, np.int64(1), space, nearest, same)
+        rank(lanes, len(cells), stations, candidates, k, space, nearest, same)
         for lane in range(len(cells)):
             out[cells[lane]] = nearest[lane]

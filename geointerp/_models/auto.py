@@ -77,7 +77,7 @@ class Auto(DistanceModel["FittedAuto"]):
         weights = np.tile(_weigh(errors), (1 + _FOLDS, 1))
         if sample is sites:
             weights[1:] = [_weigh(errors[_fold(stations) != fold]) for fold in range(_FOLDS)]
-        used = weights.any(axis=0)
+        used = weights.sum(axis=0) > 0
         members = {
             name: fits[name] if sample is sites else candidates[name]._fit_ground(sites, values)
             for name, is_used in zip(fits, used, strict=True)

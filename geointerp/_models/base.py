@@ -4,7 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, Self, TypeVar, get_args
+from typing import (
+    Any,
+    ClassVar,
+    Generic,
+    Literal,
+    NamedTuple,
+    Protocol,
+    Self,
+    TypeVar,
+    cast,
+    get_args,
+)
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -128,7 +139,7 @@ class DistanceModel(Model[Result]):
                 "anisotropy must be (azimuth, ratio), such as (45, 2), or 'auto'; "
                 f"got {self.anisotropy!r}."
             )
-        azimuth, ratio = self.anisotropy  # type: ignore[misc]
+        azimuth, ratio = cast(Any, self.anisotropy)
         check_number("The azimuth of anisotropy", azimuth)
         check_number("The ratio of anisotropy, long over short,", ratio, at_least=1)
         object.__setattr__(self, "anisotropy", (float(azimuth), float(ratio)))

@@ -88,7 +88,7 @@ class _Descent:
         if not space.radius:
             return True
         corners = self.lattice.coordinates(x[[0, -1]], y[[0, -1]])
-        return max(np.ptp(axis) for axis in corners) <= space.full_turn / 12
+        return float(max(np.ptp(axis) for axis in corners)) <= space.full_turn / 12
 
     def _nodes(self, axis: Floats) -> Floats:
         low, high = axis.min(), axis.max()

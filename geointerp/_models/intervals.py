@@ -27,7 +27,7 @@ _NEIGHBORS = 12
 _LONE_TRIALS = 2000
 _VOID_TRIALS = {3: 400, 9: 300, 27: 150, 81: 50, 243: 25}  # by the number of stations hidden
 _OVERHANG = 0.3  # of the readings' range
-_VOID_WEIGHT = 0.25  # beside a lone trial, for the tails near stations
+_VOID_WEIGHT = 0.05  # beside a lone trial, for the tails near stations
 
 
 class _Trials(NamedTuple):

@@ -19,7 +19,7 @@ def clean_readings(
 ) -> list[tuple[Sites, Floats] | None]:
     """Clean each slice of `values`, (..., n), on its own. A slice with no station gives None."""
     values = values.reshape(math.prod(values.shape[:-1]), len(points))
-    placed = np.isfinite(points).all(axis=1)
+    placed = np.isfinite(points.sum(axis=1))
     check_on_globe(points, space)
     valid = np.isfinite(values) & placed
     if report_gaps:

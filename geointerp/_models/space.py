@@ -48,7 +48,7 @@ EARTH = Space(EARTH_RADIUS, 1.0)
 class Frame:
     """The linear map in which a model measures distances: rescaling, then anisotropy."""
 
-    origin: Floats | None = None
+    origin: Floats | float = 0.0
     matrix: Floats | None = None  # None leaves the ground as it is
     scale: float | None = 1.0  # model units per ground unit; None if the axes are rescaled apart
     stretched: bool = False  # by anisotropy
@@ -63,7 +63,7 @@ def as_floats(name: str, numbers: Any) -> Floats:
         if hasattr(numbers, "iloc"):
             return np.array(numbers.to_numpy(dtype=np.float64, na_value=np.nan))
         if np.ma.isMaskedArray(numbers):
-            return numbers.astype(np.float64).filled(np.nan)
+            return np.ma.filled(numbers.astype(np.float64), np.nan)
         return np.array(numbers, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers, with NaN for gaps: {error}.") from error

@@ -54,7 +54,8 @@ class _Body(NamedTuple):
 
     def count(self, character: str) -> int:
         """As `bytes.count`, several times faster."""
-        return sum(np.count_nonzero(piece[:_PIECE] == ord(character)) for piece in self.pieces())
+        found = (np.count_nonzero(piece[:_PIECE] == ord(character)) for piece in self.pieces())
+        return sum(map(int, found))
 
     def pieces(self) -> Iterator[np.ndarray]:
         """The bytes, in runs that stay in the cache and overlap by two."""

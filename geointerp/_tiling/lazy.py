@@ -117,6 +117,7 @@ def render_lazily(
 ) -> da.Array:
     """As `render`, with the chunks of (*slices, *target)."""
     leading = tuple(f"slice{axis}" for axis in range(stacks.ndim))
+    axes: tuple[str, ...]
     if isinstance(target, Grid):
         lattice, axes = target.lattice, ("y", "x")
         make: Any = partial(_grid, lattice.space, lattice.rotation)
@@ -143,7 +144,7 @@ def render_lazily(
 
 
 def _token(request: Request) -> str:
-    mask = request.mask
+    mask: Any = request.mask
     if not isinstance(mask, str | None):
         mask = (mask.shape.wkb, mask.transformer and mask.transformer.definition)
     return tokenize(vars(replace(request, mask=None)), mask)

@@ -44,7 +44,7 @@ def render(
     known: NDArray[Any] | None = None,
     progress: bool = False,
 ) -> NDArray[Any]:
-    """The values, as (statistic, *slices, *target). Finite cells of `known` are kept as they are."""
+    """The values, as (statistic, *slices, *target). Finite cells of `known` are kept."""
     shape = (len(stack.fits), *target.shape)
     out = np.empty((len(request.statistics), *shape), request.dtype)
     by_slice = None if known is None else known.reshape(shape)
@@ -84,7 +84,7 @@ class _Block:
         plain = len(out) == 1 and known is None
         shared = self.stack.shared(cells) if plain and self.stack.shared else None
         # Slices with the same stations follow one another, and so share a neighbour search.
-        for index in sorted(range(len(fits)), key=lambda i: id(fits[i] and fits[i]._ground)):
+        for index in sorted(range(len(fits)), key=lambda i: id(getattr(fits[i], "_ground", None))):
             layers = out[:, index]
             holes = None if known is None else ~np.isfinite(known[index])
             if (fit := fits[index]) is None:
@@ -104,7 +104,7 @@ class _Block:
         if isinstance(self.request.mask, Region):
             return self.request.mask.contains(*self.target.coordinates())
         if isinstance(self.target, Points):
-            return np.isfinite(self.target.xy).all(axis=1)
+            return np.isfinite(self.target.xy.sum(axis=1))
         return None
 
     def _fill_slice(

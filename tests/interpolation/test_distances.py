@@ -29,8 +29,8 @@ def test_across_a_pole():
 
 
 def test_a_limit_is_the_same_on_the_ground_in_any_crs(rng):
-    frame = stations([-75, 41] + rng.random((6, 2)), np.ones(6), 4326)
-    at = places([-75, 41] + rng.random((400, 2)), 4326)
+    frame = stations(rng.uniform((-75, 41), (-74, 42), (6, 2)), np.ones(6), 4326)
+    at = places(rng.uniform((-75, 41), (-74, 42), (400, 2)), 4326)
     true = frame.interp_idw("z", at=at, diagnostics=True).sel(statistic="distance").values
     clear = np.abs(true - 20_000) > 100  # the sphere is not quite the ellipsoid
     for crs in (4326, 32618, 2263):

@@ -104,7 +104,7 @@ def test_each_day_is_a_run_on_its_own_stations(method):
 
 def test_the_antimeridian_is_nowhere_special(method):
     frame = network(crs=4326)
-    moved = stations((frame.get_coordinates() + [355, 180]) % 360 - 180, frame.z, 4326)
+    moved = stations((frame.get_coordinates() + np.array([355, 180])) % 360 - 180, frame.z, 4326)
     here = run(frame, method, resolution=1, bounds=(0, 0, 10, 10))
     assert_allclose(run(moved, method, resolution=1, bounds=(175, 0, -175, 10)), here, atol=1e-3)
 

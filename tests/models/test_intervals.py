@@ -1,3 +1,6 @@
+import re
+from collections import defaultdict
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -38,12 +41,12 @@ def test_bands_hold_their_level_on_simulated_fields(model):
 @MODELS
 @pytest.mark.filterwarnings("ignore::geointerp.GeointerpWarning")
 def test_bands_hold_on_real_stations(model, real_data):
-    misses, sizes = [], []
+    covered = defaultdict(list)
     for split in held_out_sets(real_data):
         fitted = model.fit(split.train_points, split.train_values, geographic=split.geographic)
-        misses.append(abs(coverage(fitted, split.test_points, split.test_values, 0.9) - 0.9))
-        sizes.append(len(split.test_values))
-    assert np.mean(misses, where=np.array(sizes) >= 100) <= 0.04
+        name = re.sub(r" \d{4}-\d\d-\d\d", "", split.name)  # the days of PM10 are one set
+        covered[name].append(coverage(fitted, split.test_points, split.test_values, 0.9))
+    assert np.mean([abs(np.mean(shares) - 0.9) for shares in covered.values()]) <= 0.04
 
 
 @MODELS
