@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import check_choice, check_number
+from .._checks import check_choice, check_flag, check_number
 from .._errors import InputError, InputTypeError, warning_once
 from .._fill.cells import CellType
 from .._fill.images import fill_images
 from .._fill.rules import Rules
+from .._models.space import as_floats
 from .._tiling.fill import fill_lazily
 from .._units import Distance
 from .fill_inputs import ground_of, image_dims, mask_like
@@ -91,6 +92,7 @@ def laplace_fill(
     check_number("tension", tension, at_least=0, at_most=1)
     check_number("tol", tol, above=0, below=1)
     check_number("max_hole_size", max_hole_size, at_least=0, whole=True, also=(None,))
+    check_flag("fill_exterior", fill_exterior)
     check_choice("edges", edges, ("auto", "along", "reflect"))
 
     def rules_for(stack: xr.DataArray) -> Rules:
@@ -106,7 +108,9 @@ def laplace_fill(
             return fill(raster)
         if isinstance(raster, np.ma.MaskedArray):
             return _fill_masked_array(raster, fill, dtype)
-        if isinstance(raster, np.ndarray | da.Array | list):
+        if isinstance(raster, list):
+            raster = as_floats("The raster", raster)
+        if isinstance(raster, np.ndarray | da.Array):
             return fill(xr.DataArray(raster)).data
     raise InputTypeError(
         f"laplace_fill takes a DataArray, a Dataset or an array; got {type(raster).__name__}. "

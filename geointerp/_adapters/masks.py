@@ -5,12 +5,13 @@ from typing import Any, Literal
 import geopandas as gpd
 import numpy as np
 import shapely
+from pyproj import CRS
 from shapely.affinity import translate
 
 from .._errors import InputError, InputTypeError, warn
 from .._tiling.regions import Region
 from .layouts import Layout
-from .projection import space_of, transformer
+from .projection import reproject, space_of, transformer
 
 
 def as_region(mask: Any, layout: Layout) -> Region | Literal["convex_hull"] | None:
@@ -42,11 +43,11 @@ def as_region(mask: Any, layout: Layout) -> Region | Literal["convex_hull"] | No
         shape = shapely.union_all(
             [translate(shape, turns * space.full_turn) for turns in (-1, 0, 1)]
         )
-    if own_crs is None and crs is not None and not shape.intersects(_extent(layout)):
-        warn("The mask lies wholly outside the target. For another CRS, give a GeoSeries.")
+    if crs is not None and not shape.intersects(_extent(layout, own_crs)):
+        warn("The mask lies wholly outside the target, so all of it is NaN. Check the mask's CRS.")
     return Region(shape, transformer(crs, own_crs))
 
 
-def _extent(layout: Layout) -> shapely.Geometry:
-    points = layout.target.sample(to_edges=True)
+def _extent(layout: Layout, crs: CRS | None) -> shapely.Geometry:
+    points = reproject(layout.target.sample(to_edges=True), layout.crs, crs)
     return shapely.multipoints(points[np.isfinite(points).all(axis=1)]).envelope

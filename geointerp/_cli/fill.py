@@ -1,5 +1,6 @@
 """`geointerp fill`: a raster with its holes filled, and all else as it was."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from functools import partial
@@ -7,25 +8,34 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 from affine import Affine
 from rasterio.features import geometry_mask
 
 from .._adapters.filling import laplace_fill
+from .._adapters.layouts import raster_layout
+from .._adapters.projection import transformer
 from .._adapters.rasters import crs_of, nodata_of, transform_of
 from .._errors import InputError, quietly, warn
 from .._writing.encoding import storage_dtype
+from .._writing.grids import rasters_in
 from .._writing.style import remove_style, write_style
 from .._writing.tiff import Layer, Raster, write_tiff
 from .inputs import given, read_polygons
 from .outputs import CUBES, RASTERS, announce, claim_result, computing, is_geotiff, save_picture
 from .rasters import RasterFile, is_raster, open_raster
 
+_LIMITS = ("max_distance", "max_hole_size", "fill_exterior")
+_OPTIONS = ("tension", "edges", "tol", "progress")
 _SMALL = 2**25  # cells of all bands that are quicker to fill in memory
 
 
 def run(args: Namespace) -> None:
     claim_result(args, RASTERS)
+    if args.raster.suffix.lower() in CUBES and not is_geotiff(args.out):
+        _fill_cube(args)
+        return
     source = open_raster(args.raster, args.chunks)
     if any(band.palette for band in source.bands):
         warn(
@@ -45,6 +55,27 @@ def run(args: Namespace) -> None:
     announce(args.plot)
 
 
+def _fill_cube(args: Namespace) -> None:
+    """Through xarray, since GDAL would flatten the variables and their dates into bands."""
+    try:
+        opened = xr.open_dataset(args.raster, decode_coords="all", chunks={})
+    except ValueError as error:
+        raise InputError(f"{args.raster} cannot be opened as NetCDF or Zarr: {error}") from error
+    with opened as cube, computing(args.scheduler):
+        with quietly():
+            first = rasters_in(cube, "A fill")[0]
+        grid = first.isel(dict.fromkeys(first.dims[:-2], 0), drop=True)
+        if args.chunks:
+            cube = cube.chunk(dict.fromkeys(grid.dims, args.chunks))
+        mask = _read_mask(args.mask, grid) if args.mask else None
+        filled = laplace_fill(cube, mask=mask, **given(args, *_LIMITS, *_OPTIONS, "dtype"))
+        CUBES[args.out.suffix.lower()](filled, args.out, progress=args.progress)
+        announce(args.out)
+        if args.plot:
+            save_picture(args.plot, filled)
+    announce(args.plot)
+
+
 def _fill(source: RasterFile, args: Namespace) -> RasterFile:
     if not (args.chunks or args.scheduler) and source.cells.size <= _SMALL:
         valid = None if source.valid is None else source.valid.compute()
@@ -53,10 +84,11 @@ def _fill(source: RasterFile, args: Namespace) -> RasterFile:
     if args.mask:
         chosen = _read_mask(args.mask, source.cells.isel(band=0, drop=True))
         mask = chosen if hidden is None else hidden | chosen
-    limits = given(args, "max_distance", "max_hole_size", "fill_exterior")
-    options = given(args, "tension", "edges", "tol", "progress")
+    limits, options = given(args, *_LIMITS), given(args, *_OPTIONS)
     dtype = storage_dtype(args.dtype or source.cells.dtype)
     values = source.cells.isel(band=source.measured) if source.alphas else source.cells
+    if hidden is not None and is_geotiff(args.out):  # its mask band will mark them
+        warnings.filterwarnings("ignore", ".* unfilled cells keep their old values")
     cells = laplace_fill(values, mask=mask, dtype=dtype, **limits, **options)
     if hidden is None:
         return replace(source, cells=cells)
@@ -80,7 +112,8 @@ def _read_mask(path: Path, grid: xr.DataArray) -> xr.DataArray:
         marks = open_raster(path).cells[0]
         theirs = transform_of(marks) if "spatial_ref" in marks.coords else None
         tolerance = 1e-3 * abs(transform.determinant) ** 0.5
-        if marks.shape != grid.shape or not transform.almost_equals(theirs or transform, tolerance):
+        aligned = transform.almost_equals(theirs or transform, tolerance)
+        if marks.shape != grid.shape or not aligned or transformer(crs, crs_of(marks)):
             raise InputError(f"{path} is not on the raster's grid. Match it first, with gdalwarp.")
         data = (
             ((marks != 0) & marks.notnull() & (marks != nodata_of(marks)))
@@ -91,6 +124,9 @@ def _read_mask(path: Path, grid: xr.DataArray) -> xr.DataArray:
         shapes = read_polygons(path).geometry.dropna()
         if crs is not None and shapes.crs is not None:
             shapes = shapes.to_crs(crs)
+        outline = shapely.multipoints(raster_layout(grid).target.sample(to_edges=True))
+        if not shapes.intersects(outline.envelope).any():
+            warn(f"{path.name} lies wholly outside the raster, and marks no cell. Check its CRS.")
         burn = partial(_burn, shapes, transform)
         data = grid.chunk().data.map_blocks(burn, meta=np.empty((0, 0), bool))
     return xr.DataArray(data if grid.chunks else data.compute(), grid.coords, grid.dims)

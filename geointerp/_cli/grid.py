@@ -100,7 +100,7 @@ def _print_choices(model: Any, grid: xr.DataArray) -> None:
     """What the data decided: the options left to "auto", and the methods that Auto blended."""
     open_options = [name for name, value in vars(model).items() if is_auto(value)]
     for name in (*open_options, "chosen", "scores"):
-        if not is_auto(value := grid.attrs.get(name, "auto")):
+        if str(value := grid.attrs.get(name)) not in ("auto", "None"):
             print(f"{name}: {value}")
 
 

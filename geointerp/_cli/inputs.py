@@ -92,5 +92,5 @@ def only_column(stations: gpd.GeoDataFrame) -> str:
     raise InputError(
         f"Choose the readings with --column, from {listed}."
         if numbers
-        else "No column holds readings as numbers. `geointerp info` shows what was read."
+        else "No column was read as numbers. Name one with --column, or see `geointerp info`."
     )

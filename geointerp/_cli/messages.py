@@ -23,6 +23,9 @@ def in_flags(text: str, renamed: Mapping[str, str] | None = None) -> str:
         flag = flag_of((renamed or {}).get(match[1], match[1]))
         return _spell(flag, match[2], _flags()) if flag in _flags() else match[0]
 
+    name, _, rest = text.partition(" must be ")
+    if rest and flag_of(name) in _flags():
+        text = f"{flag_of(name)} must be {rest}"
     return _KEYWORD.sub(reword, text)
 
 

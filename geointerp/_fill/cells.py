@@ -91,8 +91,19 @@ def restore(
             "Declare one with raster.rio.write_nodata(), or choose a floating-point dtype."
         )
     same = target == source
+    if not same:
+        _check_fits(values[~missing & np.isfinite(values)], target.dtype)
     result = values.copy() if same else target.cast(np.where(np.isnan(values), 0, values))
     result[filled] = target.cast(field[filled])
     if target.blank is not None:
         result[unfilled] = target.blank
     return result
+
+
+def _check_fits(known: NDArray[Any], dtype: np.dtype[Any]) -> None:
+    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    for value in (known.min(), known.max()) if known.size else ():
+        if not float(limits.min) - 0.5 <= float(value) <= float(limits.max) + 0.5:
+            raise InputError(
+                f"dtype={dtype} cannot hold the known value {value:g}. Choose a wider one."
+            )

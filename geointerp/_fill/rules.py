@@ -85,7 +85,7 @@ def report(slices: Iterable[Census], target: CellType) -> None:
     total = sum(slices, Census())
     if empty := sum(not census.known for census in slices):
         which = (
-            "The raster has"
+            "A raster or slice has"
             if len(slices) == 1
             else f"{empty:,} of {len(slices):,} bands or slices have"
         )

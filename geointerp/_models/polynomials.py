@@ -11,7 +11,7 @@ from .._kernels.radial import add_polynomials
 from .._types import Floats, Ints
 from .sites import Sites
 
-_THINNEST = 1e-4  # stations narrower than this, for their length, lie on a line or a plane
+_THINNEST = 2e-3  # stations narrower than this, for their length, lie on a line or a plane
 DEPENDENT = 1e-9  # a term this near to a sum of others adds nothing
 
 
@@ -102,7 +102,9 @@ def principal_axes(sites: Sites, offsets: Floats, origins: Floats) -> Floats:
     reach = np.abs(offsets @ axes).max(axis=1)
     if sites.space.radius:
         floor = thinnest * reach[:, :1]
-    else:  # a coordinate may well have a far smaller unit than the others
+    elif sites.space.metres_per_unit and sites.frame.scale:
+        floor = _THINNEST * reach[:, :1]
+    else:  # with no CRS, a coordinate may have a far smaller unit than the others
         floor = _THINNEST * np.sqrt((offsets**2).max(axis=1, keepdims=True) @ axes**2)[:, 0]
         floor = np.maximum(floor, 1e-8 * reach[:, :1])
     is_wide = reach > np.maximum(floor, 4 * sites.rounding)

@@ -20,6 +20,10 @@ from .numbers import readings
 from .table import Options, Table
 
 _COMPASS = {"x": ("E", "W"), "y": ("N", "S")}
+_ANGLE_PART = re.compile(
+    r"(?:(?P<latitude>lat(?:itude)?)|lon(?:g|gitude)?) ?"
+    r"(?P<part>d|deg|degrees?|m|min|minutes?|s|sec|seconds?)?"
+)
 _COUNTED_BACKWARDS = {"x": r"\b(?:w|west)$", "y": r"\b(?:s|south)$"}
 
 
@@ -47,7 +51,38 @@ def find_positions(table: Table, options: Options) -> Positions:
         return _from_wkt(find_column("wkt", options.wkt, names), table, options)
     if isinstance(frame, gpd.GeoDataFrame) and frame.geometry.notna().any():
         return _from_geometries(frame.geometry.name, frame.geometry.to_numpy(), frame.crs)
+    if split := _split_angles(frame):
+        return _from_split_angles(split, table)
     return _choose(_candidates(table, options), table, options)
+
+
+def _split_angles(frame: pd.DataFrame) -> dict[str, list[str]] | None:
+    """Each axis's columns of whole degrees, minutes and perhaps seconds, if it has them."""
+    found: dict[str, dict[str, str]] = {"x": {}, "y": {}}
+    for name in frame.select_dtypes("number"):
+        if match := _ANGLE_PART.fullmatch(words(name)):
+            found["y" if match["latitude"] else "x"][(match["part"] or "d")[0]] = name
+    if not all({"d", "m"} <= parts.keys() for parts in found.values()):
+        return None
+    split = {axis: [parts[p] for p in "dms" if p in parts] for axis, parts in found.items()}
+    for degrees, *smaller in split.values():  # "min" may also be short for minimum
+        if (frame[degrees] % 1 > 0).any() or ((frame[smaller] < 0) | (frame[smaller] > 60)).any(
+            axis=None
+        ):
+            return None
+    return split
+
+
+def _from_split_angles(split: dict[str, list[str]], table: Table) -> Positions:
+    pair, axes = Pair(split["x"][0], split["y"][0]), []
+    warn(f"The positions were put together from {listed(split['x'])} and {listed(split['y'])}.")
+    for axis, names in split.items():
+        parts = table.frame[names].to_numpy(dtype=np.float64, na_value=np.nan)
+        angles = np.copysign(np.abs(parts) @ 60.0 ** -np.arange(len(names)), parts[:, 0])
+        if (unsure := parts[:, 0] == 0).any() and (parts[:, 0] < 0).any():
+            warn(f"{unsure.sum():,} row(s) have 0 in {names[0]!r}, whose sign may have been lost.")
+        axes.append(_signed(axis, pair, angles, table))
+    return Positions(pair, axes[0], axes[1], in_degrees=True)
 
 
 def _candidates(table: Table, options: Options) -> list[list[tuple[str, ...]]]:

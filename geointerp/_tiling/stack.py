@@ -8,6 +8,7 @@ from .._models.base import Fitted, Model, SharedSlices
 from .._models.readings import clean_readings
 from .._models.sites import Sites
 from .._models.space import Space
+from .._models.thin import warn_if_thrown_sideways
 from .._threads import thread_map
 from .._types import Floats
 
@@ -35,6 +36,7 @@ class Recipe:
             if readings is None:
                 return None
             fitted = self.model._fit_ground(*readings)
+            warn_if_thrown_sideways(fitted)
             if self.level is not None:
                 fitted._prepare_interval(self.level)
             return fitted

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.control import GroundControlPoint
 from rasterio.enums import ColorInterp
 
+from geointerp._cli import main
 from tests.writing.rasters import cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -147,3 +148,13 @@ def test_real_rasters(run, real_data, chunks):
                 assert "warning" in printed.err and not file.read_masks().any()
             else:
                 assert file.read_masks().all() and np.isfinite(file.read()).all()
+
+
+def test_a_netcdf_cube_keeps_its_names_and_dates(tmp_path):
+    days = np.array(["2020-01-01", "2020-01-02"], "datetime64[ns]")
+    coords = {"time": days, "lat": [3.0, 2, 1], "lon": [1.0, 2, 3]}
+    whole = xr.DataArray(np.ones((2, 3, 3)) * [[[4]], [[9]]], coords, name="sst")
+    whole.where((whole.lat != 2) | (whole.lon != 2)).to_netcdf(tmp_path / "in.nc")
+    assert main(["fill", str(tmp_path / "in.nc"), str(tmp_path / "out.nc")]) == 0
+    with xr.open_dataset(tmp_path / "out.nc") as filled:
+        xr.testing.assert_allclose(filled.sst, whole)

@@ -215,3 +215,14 @@ def test_minimum_curvature_beats_gdal_on_real_terrain(real_data, rng):
     ours = laplace_fill(truth, mask=mask, tension=0).values
     gdal = rasterio.fill.fillnodata(truth.values.copy(), ~mask)
     assert np.linalg.norm(ours - truth.values) < 0.8 * np.linalg.norm(gdal - truth.values)
+
+
+def test_a_dtype_too_narrow_for_known_cells_is_refused():
+    with pytest.raises(ValueError, match="cannot hold the known value 2000"):
+        laplace_fill(np.array([[10.0, np.nan, 2000]]), dtype="uint8")
+
+
+def test_a_station_cube_is_no_raster():
+    coords = {"lon": ("site", [1, 2, 3]), "lat": ("site", [4, 5, 6])}
+    with pytest.raises(ValueError, match="no raster"):
+        laplace_fill(xr.DataArray(np.ones((2, 3)), coords, ("time", "site")))

@@ -134,3 +134,14 @@ def test_cross_validation_beats_the_mean(method):
     frame = network()
     result = geointerp.cross_validate(frame, model_for(method), column="z", folds=3)
     assert result.scores["rmse"] < frame.z.std()
+
+
+@pytest.mark.parametrize(("slope", "wobble"), [(0.37, 0.5), (0, 0.002), (0.37, 40)])
+def test_a_road_gives_a_calm_map_or_a_warning(method, slope, wobble, rng):
+    along = np.linspace(0, 1e4, 20)
+    points = np.column_stack([5e5 + along, 5e6 + slope * along + rng.uniform(-wobble, wobble, 20)])
+    bounds = (5e5, 5e6 - 1000, 5.1e5, 5e6 + 4000)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        grid = run(stations(points, rng.random(20), 32632), method, resolution=200, bounds=bounds)
+    is_warned = any("nearly on a line" in str(warning.message) for warning in caught)
+    assert np.abs(grid).max() < 5 or (wobble > 1 and is_warned)

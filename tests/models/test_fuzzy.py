@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.fuzzy import error
 from benchmarks.held_out_sets import held_out_sets
 from geointerp import IDW, Fuzzy, InputError, TooLargeError
 from geointerp._models.cells import Cells
@@ -332,6 +331,11 @@ def test_reproduces_granvilles_table(real_data, order, splines, published):
     assert_allclose(np.mean(runs, axis=0), published, atol=0.09 if order == 3 else 0.03, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore::geointerp.GeointerpWarning")
 def test_is_no_worse_than_idw_on_real_stations(real_data):
+    def error(model, split):
+        fitted = model.fit(split.train_points, split.train_values, geographic=split.geographic)
+        return np.sqrt(np.mean((fitted.predict(split.test_points) - split.test_values) ** 2))
+
     ratios = [error(Fuzzy(), split) / error(IDW(), split) for split in held_out_sets(real_data)]
     assert np.log(ratios).mean() <= 0

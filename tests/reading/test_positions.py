@@ -2,7 +2,7 @@
 
 import pytest
 
-from geointerp import InputError, read_stations
+from geointerp import GeointerpWarning, InputError, read_stations
 from tests.reading.forms import CLEAN, LATITUDES, LONGITUDES, assert_placed, read_noting, save
 
 
@@ -133,3 +133,12 @@ def test_sample_data(sample_data):
     stations = read_stations(sample_data / "chicago_temperature.csv")
     assert len(stations) == 32
     assert stations.geometry[0].coords[0] == (-87.627678, 41.878377)
+
+
+@pytest.mark.parametrize("header", ["Lat,Lat min,Long,Long min", "lat_deg,lat_min,lon_deg,lon_min"])
+def test_degrees_and_minutes_in_columns_of_their_own(tmp_path, header):
+    path = tmp_path / "split.csv"
+    path.write_text(f"{header},v\n47,30,8,45,1\n-33,15,-70,30,2\n")
+    with pytest.warns(GeointerpWarning, match="put together"):
+        stations = read_stations(path)
+    assert stations.get_coordinates().to_numpy().tolist() == [[8.75, 47.5], [-70.5, -33.25]]

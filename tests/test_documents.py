@@ -1,0 +1,47 @@
+"""The examples, and the code in the README and the manual, run as they are printed."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+RUNNABLE = [ROOT / name for name in ("README.md", "docs/guide.md", "docs/intervals.md")]
+
+pytestmark = pytest.mark.filterwarnings("ignore::geointerp.GeointerpWarning")
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch, sample_data):
+    matplotlib.use("Agg")
+    (tmp_path / "sample_data").symlink_to(sample_data)
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example_draws_a_picture(script, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(script), "pictures"])
+    runpy.run_path(str(script), run_name="__main__")
+    pictures = list(tmp_path.glob("pictures/*.png"))
+    assert pictures
+    assert all(plt.imread(picture)[..., :3].std() > 0.05 for picture in pictures)
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda path: path.stem)
+def test_printed_code_runs(page):
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name} links to {link}"
