@@ -105,7 +105,7 @@ def test_layouts(tmp_path, rows, order, separator, decimal, title):
     stations = read_stations(save(tmp_path, title + text.getvalue()))
     assert stations["name"].tolist() == [row[0] for row in rows]
     expected = np.array([row[1:] for row in rows], dtype=float) / 100
-    np.testing.assert_allclose(stations[["lon", "lat", "rain"]], expected)
+    np.testing.assert_allclose(stations[["lon", "lat", "rain"]].to_numpy(float), expected)
 
 
 @given(
