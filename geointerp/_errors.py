@@ -45,7 +45,7 @@ _held: ContextVar[list[tuple[object, str]] | None] = ContextVar("held_warnings",
 
 
 def warn(message: str) -> None:
-    """Issue a GeointerpWarning that points at the user's own line."""
+    """Give a GeointerpWarning that points at the user's own line."""
     stack, frame = [], inspect.currentframe()
     while frame is not None:
         stack.append(frame)
