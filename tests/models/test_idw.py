@@ -200,3 +200,15 @@ def test_bad_arrays():
         IDW().fit([0, 1, 2], [1, 2])
     with pytest.raises(InputError, match=r"shape \(n, 2\)"):
         IDW().fit([[0, 0], [1, 1]], [1, 2]).predict([[0, 0, 0]])
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_a_year_of_pm10_honours_each_days_gaps(real_data):
+    days = pd.read_csv(real_data / "series/de_pm10_2005.csv", index_col="date")
+    sites = pd.read_csv(real_data / "series/de_pm10_2005_stations.csv", index_col="station")
+    points = sites.loc[days.columns, ["x", "y"]].to_numpy()
+    year = cube(points, days.to_numpy()).chunk(time=100).interp_idw(resolution=25_000)
+    distances = cdist(centres(year), points)
+    for day, readings in zip(year.values, days.to_numpy(), strict=True):
+        valid = np.isfinite(readings)
+        assert_allclose(day.ravel(), reference(distances[:, valid], readings[valid]), atol=1e-9)
