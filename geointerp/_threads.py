@@ -34,6 +34,11 @@ def serially() -> Iterator[None]:
         _serial.reset(token)
 
 
+def spans(length: int, size: int) -> list[slice]:
+    """Cut a length into runs of at most `size`."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], *, progress: str | None = None
 ) -> list[Result]:

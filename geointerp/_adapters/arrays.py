@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from dask.base import get_scheduler
 from pyproj import CRS
 
 from .._errors import InputError
 from .._models.space import as_floats
+from .._tiling.lazy import active_client
 from .._types import Floats
 from .frames import points_of
 from .rasters import (
@@ -90,8 +90,7 @@ def _is_plain_image(array: xr.DataArray) -> bool:
 
 def _loaded(coordinate: xr.DataArray) -> Any:
     """Positions are needed now, and are too few to be worth a pool; but a cluster may hold them."""
-    is_on_cluster = hasattr(get_scheduler(), "__self__")
-    return coordinate.compute(scheduler=None if is_on_cluster else "synchronous").values
+    return coordinate.compute(scheduler=None if active_client() else "synchronous").values
 
 
 def _geometry_coordinate(array: xr.DataArray) -> xr.DataArray | None:

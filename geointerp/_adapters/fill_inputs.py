@@ -29,15 +29,16 @@ _CHANNEL_NAMES = ("band", "bands", "channel", "channels", "rgb", "rgba", "color"
 
 def image_dims(raster: xr.DataArray) -> tuple[Hashable, Hashable]:
     """The (y, x) dimensions: as named, or else the last two that are not a colour axis."""
-    if find_spatial_dims(raster) is None:
-        listed = [name for name, coordinate in raster.coords.items() if coordinate.ndim == 1]
-        x, y = find_axis(raster, listed, X_NAMES), find_axis(raster, listed, Y_NAMES)
-        if x is not None and y is not None and raster[x].dims == raster[y].dims:
-            raise InputError(
-                f"{x!r} and {y!r} place stations along {raster[x].dims[0]!r}: this is no raster. "
-                "Use interp_idw or another method, with at= for values at the stations."
-            )
-    if raster.ndim > 2 and find_spatial_dims(raster) is None:
+    if named := find_spatial_dims(raster):
+        return named
+    listed = [name for name, coordinate in raster.coords.items() if coordinate.ndim == 1]
+    x, y = find_axis(raster, listed, X_NAMES), find_axis(raster, listed, Y_NAMES)
+    if x is not None and y is not None and raster[x].dims == raster[y].dims:
+        raise InputError(
+            f"{x!r} and {y!r} place stations along {raster[x].dims[0]!r}: this is no raster. "
+            "Use interp_idw or another method, with at= for values at the stations."
+        )
+    if raster.ndim > 2:
         unnamed = raster.dims == ("dim_0", "dim_1", "dim_2")
         colour = unnamed and raster.shape[2] <= 4 and raster.shape[2] < raster.shape[0]
         if colour or str(raster.dims[-1]).lower() in _CHANNEL_NAMES:

@@ -43,11 +43,12 @@ def as_region(mask: Any, layout: Layout) -> Region | Literal["convex_hull"] | No
         shape = shapely.union_all(
             [translate(shape, turns * space.full_turn) for turns in (-1, 0, 1)]
         )
-    if crs is not None and not shape.intersects(_extent(layout, own_crs)):
+    if crs is not None and not shape.intersects(extent_of(layout, own_crs)):
         warn("The mask lies wholly outside the target, so all of it is NaN. Check the mask's CRS.")
     return Region(shape, transformer(crs, own_crs))
 
 
-def _extent(layout: Layout, crs: CRS | None) -> shapely.Geometry:
+def extent_of(layout: Layout, crs: CRS | None = None) -> shapely.Geometry:
+    """The box around a target, in another CRS or its own."""
     points = reproject(layout.target.sample(to_edges=True), layout.crs, crs)
     return shapely.multipoints(points[np.isfinite(points).all(axis=1)]).envelope

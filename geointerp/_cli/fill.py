@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
 from affine import Affine
 from rasterio.features import geometry_mask
 
 from .._adapters.filling import laplace_fill
 from .._adapters.layouts import raster_layout
+from .._adapters.masks import extent_of
 from .._adapters.projection import transformer
 from .._adapters.rasters import crs_of, nodata_of, transform_of
 from .._errors import InputError, quietly, warn
@@ -124,8 +124,7 @@ def _read_mask(path: Path, grid: xr.DataArray) -> xr.DataArray:
         shapes = read_polygons(path).geometry.dropna()
         if crs is not None and shapes.crs is not None:
             shapes = shapes.to_crs(crs)
-        outline = shapely.multipoints(raster_layout(grid).target.sample(to_edges=True))
-        if not shapes.intersects(outline.envelope).any():
+        if not shapes.intersects(extent_of(raster_layout(grid))).any():
             warn(f"{path.name} lies wholly outside the raster, and marks no cell. Check its CRS.")
         burn = partial(_burn, shapes, transform)
         data = grid.chunk().data.map_blocks(burn, meta=np.empty((0, 0), bool))

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from .._checks import check_memory
 from .._errors import warning_once
-from .._threads import thread_map
+from .._threads import spans, thread_map
 from .._types import Bools, Floats
 from .cells import CellType, restore
 from .holes import find_holes, leave_out
@@ -42,8 +42,7 @@ def fill_images(
     )
     result = np.empty(values.shape, target.dtype)
     mask = None if mask is None else np.asarray(mask)
-    step = max(_STRIP_CELLS // width, 1)
-    strips = [slice(top, top + step) for top in range(0, height, step)]
+    strips = spans(height, max(_STRIP_CELLS // width, 1))
 
     def given(index: Index) -> tuple[NDArray[Any], Bools | None]:
         return values[index], None if mask is None else mask[index]

@@ -17,7 +17,7 @@ from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, Estimate, Fitted
 from .cells import Cells
 from .fuzzy_tuples import GlobalTuples, LocalTuples, Tuples
-from .local import at_stations, axis_count, offsets_to
+from .local import at_stations, offsets_to
 from .neighbors import Neighborhoods
 from .quantiles import weighted_median, weighted_quantiles
 from .sites import Sites
@@ -234,7 +234,7 @@ class FittedFuzzy(Fitted):
     def _consult(self, tuples: Tuples, cells: Cells, summary: Summary) -> _Consensus:
         summaries = np.full((summary.outputs, len(cells)), np.nan)
         found = _Consensus(summaries, *np.zeros((3, len(cells))))
-        axes = axis_count(self._sites)
+        axes = self._sites.axis_count
         gaps = axes * math.comb(tuples.order, 2)
         fused = summary.function is weighted_mean and axes == tuples.order == 2
         lowest, highest = self._outlier_limits(cells)

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._kernels.fuzzy import draw_tuples
 from .._kernels.neighbors import LANES
+from .._threads import spans
 from .._types import Ints
 from .cells import Cells
-from .local import in_batches, spans
+from .local import in_batches
 from .neighbors import search_for
 from .sites import Sites
 

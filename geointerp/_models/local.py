@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.local import flat_offsets, gather_many, unroll
 from .._kernels.neighbors import Search
-from .._threads import thread_map
+from .._threads import spans, thread_map
 from .._types import Floats
 from .cells import Cells
 from .neighbors import Neighborhoods, candidates, neighborhoods, search_for
@@ -42,10 +42,6 @@ def _runs(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:
             yield span, cells.take(span)
 
 
-def spans(length: int, size: int) -> list[slice]:
-    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
-
-
 def _large_neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
     if 16 * search.k > len(sites):  # too large a share for a tree to help
         tiles = candidates(sites, replace(cells, removed=None), search_for(sites, None))
@@ -59,10 +55,6 @@ def _large_neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighbor
         stations = np.empty((len(cells), counts.max()), np.int64)
         gather_many(cells.points, sites.points, tiles, search, removed, counts, stations)
     return Neighborhoods(stations, counts)
-
-
-def axis_count(sites: Sites) -> int:
-    return 2 if sites.space.radius else sites.dimensions
 
 
 def offsets_to(sites: Sites, cells: Cells, near: Neighborhoods) -> Floats:

@@ -13,7 +13,7 @@ from .._kernels.loess import local_fits
 from .._types import Floats, Ints
 from .base import Automatic, DistanceModel, Estimate, Fitted, is_auto
 from .cells import Cells
-from .local import at_stations, axis_count, in_batches, offsets_to
+from .local import at_stations, in_batches, offsets_to
 from .neighbors import search_for
 from .sites import Sites
 
@@ -77,7 +77,7 @@ class Loess(DistanceModel["FittedLoess"]):
 
 
 def _term_count(sites: Sites, degree: int) -> int:
-    return math.comb(axis_count(sites) + degree, degree)
+    return math.comb(sites.axis_count + degree, degree)
 
 
 class FittedLoess(Fitted):

@@ -55,6 +55,11 @@ class Sites:
         return self.points.shape[1]
 
     @property
+    def axis_count(self) -> int:
+        """The directions one can move in: two on a sphere, though its points have three."""
+        return 2 if self.space.radius else self.dimensions
+
+    @property
     def tree(self) -> cKDTree:
         return self.cached("tree", lambda: cKDTree(self.points, balanced_tree=False))
 
@@ -95,7 +100,7 @@ class Sites:
                 return 1.0
             sample = self.points[self.sample(16_000 // max(neighbors, 8))]
             reach = np.median(self.tree.query(sample, [k + 1])[0])
-            d = 2 if self.space.radius else self.dimensions
+            d = self.axis_count
             return float(reach * (math.pi ** (d / 2) / math.gamma(d / 2 + 1) / k) ** (1 / d))
 
         return self.cached(("spacing", neighbors), compute)

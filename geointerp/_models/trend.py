@@ -54,7 +54,7 @@ class Trend(Model["FittedTrend"]):
         check_flag("greedy", self.greedy)
 
     def _choices(self, ground: Sites) -> dict[str, Any]:
-        d = 2 if ground.space.radius else ground.dimensions
+        d = ground.axis_count
         most = min(len(ground) / 3, 100)
         return {"degree": [1, 0, *(k for k in range(2, 9) if math.comb(k + d, d) <= most)]}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
+from dask.base import get_scheduler, tokenize
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
@@ -28,6 +28,12 @@ Piece = tuple[Floats, Floats]  # points, and values as (..., points)
 
 _CHUNK_BYTES = 2**27
 _MOST_CHUNKS = 5_000_000
+
+
+def active_client() -> Any:
+    """The dask.distributed client that would compute now, or None."""
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "gather") else None
 
 
 def plan_chunks(asked: Sequence[Any], shape: tuple[int, ...], axes: int, cell_bytes: int) -> Chunks:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._models.cells import Cells, Lattice
 from .._models.space import Space
+from .._threads import spans
 from .._types import Floats
 
 Window = tuple[slice, ...]
@@ -24,7 +25,7 @@ class Grid:
         return Grid(replace(self.lattice, y=self.lattice.y[rows], x=self.lattice.x[columns]))
 
     def blocks(self, side: int) -> list[Window]:
-        rows, columns = (_runs(length, side) for length in self.shape)
+        rows, columns = (spans(length, side) for length in self.shape)
         return [(row, column) for row in rows for column in columns]
 
     def coordinates(self) -> tuple[Floats, Floats]:
@@ -56,7 +57,7 @@ class Points:
         return Points(self.xy[window], self.space)
 
     def blocks(self, side: int) -> list[Window]:
-        return [(run,) for run in _runs(len(self.xy), side * side // 4)]
+        return [(run,) for run in spans(len(self.xy), side * side // 4)]
 
     def coordinates(self) -> tuple[Floats, Floats]:
         return self.xy[:, 0], self.xy[:, 1]
@@ -69,7 +70,3 @@ class Points:
 
 
 Target = Grid | Points
-
-
-def _runs(length: int, size: int) -> list[slice]:
-    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -11,8 +11,9 @@ from tqdm.dask import TqdmCallback
 
 from .._checks import import_extra
 from .._errors import InputError, warn
+from .._tiling.lazy import active_client
 from .destination import check_space, replacing
-from .streaming import Region, active_client, stream
+from .streaming import Region, stream
 
 _NETCDF_TILE = 512
 _ILLEGAL = re.compile(r"^\W|[/\\\x00-\x1f]|\s$")  # in a variable's name

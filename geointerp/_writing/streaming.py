@@ -12,6 +12,8 @@ from dask.core import flatten, get_deps
 from dask.order import order
 from tqdm.auto import tqdm
 
+from .._tiling.lazy import active_client
+
 Region = tuple[slice, ...]
 Graph = dict[Any, Any]
 Deliver = Callable[[Hashable, Any], None]
@@ -55,12 +57,6 @@ def stream(
         }
         if lazy:
             _compute(list(lazy.values()), lambda key, block: deliver(*places[key], block))
-
-
-def active_client() -> Any:
-    """The dask.distributed client that would compute now, or None."""
-    owner = getattr(get_scheduler(), "__self__", None)
-    return owner if hasattr(owner, "gather") else None
 
 
 def _unchanged(block: Any) -> Any:
