@@ -11,7 +11,8 @@ from affine import Affine
 from .._errors import InputError, InputTypeError, warn
 from .._fill.distance import DistanceLimit
 from .._fill.equation import Equation
-from .._units import EARTH_RADIUS, Distance, to_length
+from .._units import Distance, to_length
+from .projection import space_of
 from .rasters import (
     X_NAMES,
     Y_NAMES,
@@ -71,7 +72,7 @@ def ground_of(
         shrink = max(np.cos(middle), 1e-3)
         width = np.hypot(transform.a * shrink, transform.d)
         height = np.hypot(transform.b * shrink, transform.e)
-        distance = distance and distance / EARTH_RADIUS
+        distance = distance and distance / space_of(crs).radius
         if not is_rotated(transform):
             wraps = columns > 2 and abs(2 * np.pi / abs(transform.a) - columns) < 0.1
             latitude = transform.f + transform.e / 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from pyproj import Geod
 from scipy import ndimage
 
@@ -91,3 +92,10 @@ def test_infinities_are_kept_but_are_not_data(chunks, small_tasks):
     with pytest.warns(GeointerpWarning, match="17 infinite"):
         filled = laplace_fill(raster.chunk(chunks) if chunks else raster)
     assert_close(filled, direct_fill(image, left=left), image)
+
+
+def test_max_distance_is_measured_on_the_rasters_own_planet():
+    coords = {"y": [0.0], "x": np.arange(6.0)}
+    row = xr.DataArray([[1.0, *[np.nan] * 5]], coords).rio.write_crs("+proj=longlat +R=3389500")
+    # A degree is 59 km on Mars, and 111 km on Earth.
+    assert laplace_fill(row, max_distance="130 km").count() == 3
