@@ -5,9 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._geometry.cells import Cells
-from .._geometry.neighbors import candidates, search_for
+from .._geometry.neighbors import ranked, search_for
 from .._geometry.sites import Sites
-from .._kernels.error_features import FEATURE_COUNT, ErrorScale, Readings, error_features
+from .._kernels.error_features import (
+    FEATURE_COUNT,
+    ErrorScale,
+    Readings,
+    apply_error_scale,
+    error_features,
+)
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._types import Floats
 from .gaps import Gaps
 
@@ -35,6 +43,14 @@ class FeatureBuilder:
 
     def _rows(self, cells: Cells, estimate: Floats, model: ErrorScale, count: int) -> Floats:
         search, out = search_for(self.sites, _NEIGHBORS), np.empty((count, len(cells)))
-        tiles = candidates(self.sites, cells, search)
-        error_features(cells.points, estimate, self.readings, tiles, search.k, model, out)
+        runs, ranking = ranked(self.sites, cells, search)
+        rows = aligned(FEATURE_COUNT, WIDTH)
+        error_features(estimate, self.readings, runs, ranking, model, rows, out)
         return out
+
+
+def predictors_from(features: Floats, estimate: Floats, model: ErrorScale) -> Floats:
+    """As `FeatureBuilder.predictors_at`, for features that are known already."""
+    out = np.empty((3, len(estimate)))
+    apply_error_scale(model, features, estimate, aligned(FEATURE_COUNT, WIDTH), out)
+    return out

@@ -16,14 +16,14 @@ import numpy as np
 
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites
-from .._kernels.error_features import ErrorScale, apply_error_scale
+from .._kernels.error_features import ErrorScale
 from .._kernels.error_quantiles import Blend, error_quantiles
 from .._types import Floats, Ints
 from . import holdout
 from .cases import IN_GAP, Cases, HeldOutModel, feature_builder, held_out_cases, single_stations
 from .distribution import Distribution, FromQuantiles, certain
 from .error_model import fit_error_scale
-from .features import FeatureBuilder
+from .features import FeatureBuilder, predictors_from
 
 _CLUSTER_WEIGHT = 0.05  # relative to a single station's case, for the quantiles near stations
 _DEEP = math.log(10)  # in spacings; where gaps were held out, the far quantiles stand for this
@@ -104,8 +104,7 @@ def calibrate(
     cases = held_out_cases(builder, model, alone, predicted)
     errors = standard[cases.stations] - cases.predicted
     scale = fit_error_scale(cases.features, errors, cases.weights, semivariances)
-    sizes, shifts, distances = predictors = np.empty((3, len(errors)))
-    apply_error_scale(scale, cases.features, cases.predicted, predictors)
+    sizes, shifts, distances = predictors_from(cases.features, cases.predicted, scale)
     near, far, start, end = _near_and_far((errors - shifts) / sizes, distances, cases)
     blend = Blend(unit, values.min(), values.max(), start, max(end, start + 0.5))
     return Calibration(count, _ErrorModel(centre, builder, scale, near, far, blend))

@@ -11,7 +11,7 @@ from numba.core import event
 from tqdm import tqdm
 
 from .._kernels.jit import is_cache_empty
-from .._kernels.scratch import aligned
+from .._kernels.neighbors import rank
 from .._threads import thread_count
 from .garbage import kept_to_the_end
 from .messages import report
@@ -23,7 +23,7 @@ _NOTE = "Compiling, which takes some seconds. Later runs of this kind will not n
 def compiling(args: Namespace) -> Iterator[None]:
     """Say so if anything has to be compiled, and share that work with a second process."""
     with closing(_Rehearsal(rehearsal_for(args))) as rehearsal:
-        if is_cache_empty(aligned):  # it can then start while this process is still importing
+        if is_cache_empty(rank):  # it can then start while this process is still importing
             rehearsal.start()
         with event.install_listener("numba:compile", _Listener(rehearsal)):
             yield

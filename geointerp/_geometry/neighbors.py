@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.local import flat_offsets, gather_many, project_to_tangent_plane
-from .._kernels.neighbors import LANES, Search, Tiles, gather_neighbors, nearest_squared
-from .._kernels.pruning import keep_not_excluded, narrow, tile_boxes
+from .._kernels.neighbors import MOST_LISTED, Ranking, Runs, Search, by_cell, gather_neighbors, rank
+from .._kernels.pruning import AXES, keep_not_excluded, narrow, tile_boxes
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._threads import spans, thread_map
 from .._types import Floats, Ints
 from .cells import Cells
@@ -39,14 +41,15 @@ def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
     """Each cell's stations, for a model that works one cell at a time."""
 
     def compute() -> Neighborhoods:
-        tiles = candidates(sites, cells, search)
-        width = min(search.k, int((tiles.last - tiles.first).max(initial=0)))
+        runs, ranking = ranked(sites, cells, search)
+        width = min(search.k, int(np.diff(runs.bounds[:, 2:]).max(initial=0)))
+        listed = np.empty(MOST_LISTED, np.int64)
         while True:
             stations, counts = (
                 np.empty((len(cells), width), np.int64),
                 np.zeros(len(cells), np.int64),
             )
-            gather_neighbors(cells.points, sites.points, tiles, search, counts, stations)
+            gather_neighbors(sites.points, runs, ranking, search, listed, counts, stations)
             if counts.max(initial=0) <= width:
                 return Neighborhoods(stations, counts)
             width = counts.max()  # ties
@@ -61,17 +64,30 @@ def nearest_distance(sites: Sites, cells: Cells) -> Floats:
         if cells.lattice is None and cells.excluded is None:
             return sites.arc(sites.tree.query(cells.points)[0])
         squared = np.empty(len(cells))
-        tiles = candidates(sites, cells, search_for(sites, 1))
-        nearest_squared(cells.points, sites.points, tiles, squared)
+        runs, ranking = ranked(sites, cells, search_for(sites, 1))
+        by_cell(runs.bounds, ranking.nearest, squared)
         return sites.arc(np.sqrt(squared))
 
     return cells.remember("distance", sites, compute)
 
 
-def candidates(sites: Sites, cells: Cells, search: Search) -> Tiles:
-    """Group cells into tiles, each with candidate stations that include all its neighbours."""
+def ranked(sites: Sites, cells: Cells, search: Search) -> tuple[Runs, Ranking]:
+    """The candidates, with each cell's distances to the first and last of its neighbours."""
 
-    def compute() -> Tiles:
+    def compute() -> tuple[Runs, Ranking]:
+        runs = candidates(sites, cells, search)
+        count, keys = len(runs.bounds), aligned(search.k + 7, WIDTH)
+        ranking = Ranking(aligned(count, sites.dimensions, WIDTH), *aligned(2, count, WIDTH))
+        rank(cells.points, sites.points, runs, search.k, keys, ranking)
+        return runs, ranking
+
+    return cells.remember("ranking", (sites, search), compute)
+
+
+def candidates(sites: Sites, cells: Cells, search: Search) -> Runs:
+    """Group cells into runs, each with candidate stations that include all its neighbours."""
+
+    def compute() -> Runs:
         if search.k == len(sites) and search.radius == math.inf and cells.excluded is None:
             return _with_every_station(len(cells), len(sites))
         if cells.lattice is not None:
@@ -86,7 +102,7 @@ def in_batches(
 ) -> Iterator[tuple[slice, Cells, Neighborhoods]]:
     """Yield batches of cells with their neighbourhoods, in bounded memory."""
     find = neighborhoods if search.k <= _MANY else _large_neighborhoods
-    for span, part in _runs(cells, max(_PAIRS // search.k, 1)):
+    for span, part in _batches(cells, max(_PAIRS // search.k, 1)):
         yield span, part, find(sites, part, search)
 
 
@@ -113,53 +129,51 @@ def at_stations(sites: Sites, estimate: Callable[[Cells], Floats]) -> Floats:
     return np.concatenate(parts)
 
 
-def _with_every_station(cells: int, stations: int) -> Tiles:
-    starts = np.append(np.arange(0, cells, LANES), cells)
-    first = np.zeros(len(starts) - 1, np.int64)
-    return Tiles(np.arange(cells), starts, np.arange(stations), first, first + stations)
+def _with_every_station(cells: int, stations: int) -> Runs:
+    starts = np.arange(0, cells, WIDTH)
+    columns = np.broadcast_arrays(starts, np.minimum(cells - starts, WIDTH), 0, stations)
+    return Runs(np.column_stack(columns), np.arange(stations))
 
 
 @lru_cache(maxsize=16)
 def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints]:
-    """Group cells into squares in Morton order, so that any run of tiles is compact."""
-    side = math.isqrt(LANES)
+    """Group cells into squares in Morton order, so that any stretch of tiles is compact.
 
-    def spread_bits(length: int) -> Ints:
-        tile = np.arange(length) // side
-        return sum(((tile >> bit) & 1) << 2 * bit for bit in range(length.bit_length()))  # type: ignore[return-value]
+    Each row of a square is a run. Return the runs' bounds, and where each tile's runs start.
+    """
 
-    code = (2 * spread_bits(rows)[:, None] + spread_bits(columns)).ravel()
-    cells = np.argsort(code, kind="stable")
-    return cells, np.flatnonzero(np.diff(code[cells], prepend=-1, append=-1))
+    def spread_bits(tile: Ints) -> Ints:
+        return sum(((tile >> bit) & 1) << 2 * bit for bit in range(len(tile).bit_length()))  # type: ignore[return-value]
+
+    row, left = np.arange(rows)[:, None], np.arange(0, columns, WIDTH)
+    code = (2 * spread_bits(row // WIDTH) + spread_bits(left // WIDTH)).ravel()
+    order = np.argsort(code, kind="stable")
+    bounds = np.broadcast_arrays(row * columns + left, np.minimum(columns - left, WIDTH), 0, 0)
+    starts = np.flatnonzero(np.diff(code[order], prepend=-1, append=-1))
+    return np.stack(bounds, axis=-1).reshape(-1, 4)[order], starts
 
 
-def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Search) -> Tiles:
-    cells, cell_starts = _square_tiles(*shape)
-    count = len(cell_starts) - 1
-    low, high = np.empty((2, count, sites.dimensions))
-    tile_boxes(points, cells, cell_starts, low, high)
-    stations = _within_radius(sites, low.min(axis=0), high.max(axis=0), search)
+def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Search) -> Runs:
+    bounds, run_starts = _square_tiles(*shape)
+    low, high = np.empty((2, len(run_starts) - 1, sites.dimensions))
+    tile_boxes(points, bounds, run_starts, low, high)
+    levels = [(low, high)]
+    while len(low) > 1:
+        firsts = np.arange(0, len(low), _FAN)
+        low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
+        levels.append((low, high))
+    stations = _within_radius(sites, low[0], high[0], search)
     starts = np.array([0, len(stations)])
-    scratch = np.empty((3 + sites.dimensions, len(stations)))
-    for level in range(math.ceil(math.log(count, _FAN) - 1e-9), -1, -1):
-        span = _FAN**level
+    work = aligned(AXES + sites.dimensions, (len(stations) // WIDTH + 2) * WIDTH)
+    for low, high in reversed(levels):
+        boxes = np.stack([high + low, high - low], axis=1) / 2
         kept = np.empty(_FAN * starts[-1] + 1, np.int64)
-        kept_starts = np.empty(-(-count // span) + 1, np.int64)
-        narrow(
-            sites.points,
-            search,
-            low,
-            high,
-            span,
-            stations,
-            starts,
-            _FAN,
-            kept,
-            kept_starts,
-            scratch,
-        )
+        kept_starts = np.empty(len(boxes) + 1, np.int64)
+        narrow(sites.points, search, boxes, stations, starts, _FAN, kept, kept_starts, work)
         stations, starts = kept, kept_starts
-    return Tiles(cells, cell_starts, stations, starts[:-1], starts[1:])
+    bounds, run_counts = bounds.copy(), np.diff(run_starts)
+    bounds[:, 2], bounds[:, 3] = starts[:-1].repeat(run_counts), starts[1:].repeat(run_counts)
+    return Runs(bounds, stations)
 
 
 def _within_radius(sites: Sites, low: Floats, high: Floats, search: Search) -> Ints:
@@ -179,8 +193,8 @@ def _within_radius(sites: Sites, low: Floats, high: Floats, search: Search) -> I
     return np.arange(*np.searchsorted(axis, [low[0] - radius, high[0] + radius], side="right"))
 
 
-def _by_point(sites: Sites, cells: Cells, search: Search) -> Tiles:
-    """Scattered points share no candidates, so each is a tile of its own."""
+def _by_point(sites: Sites, cells: Cells, search: Search) -> Runs:
+    """Scattered points share no candidates, so each is a run of its own."""
     count = len(cells)
     excluded = np.empty((count, 0), np.int64) if cells.excluded is None else cells.excluded
     first, last = np.zeros((2, count), np.int64)
@@ -195,16 +209,20 @@ def _by_point(sites: Sites, cells: Cells, search: Search) -> Tiles:
             cells.points[pending], ranks, distance_upper_bound=bound
         )
         counts = np.empty(len(pending), np.int64)
-        keep_not_excluded(distances, stations, excluded[pending], search, len(sites), counts)
+        packed = stations.ravel()
+        keep_not_excluded(
+            distances, stations, excluded[pending], search, len(sites), packed, counts
+        )
         done = counts >= 0
         last[pending[done]] = listed + np.cumsum(counts[done])
         first[pending[done]] = last[pending[done]] - counts[done]
-        found.append(stations.ravel()[: counts[done].sum()])
+        found.append(packed[: counts[done].sum()])
         pending, asked, listed = pending[~done], 2 * asked, listed + len(found[-1])
-    return Tiles(np.arange(count), np.arange(count + 1), np.concatenate(found), first, last)
+    bounds = np.column_stack([np.arange(count), np.ones(count, np.int64), first, last])
+    return Runs(bounds, np.concatenate(found))
 
 
-def _runs(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:
+def _batches(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:
     """Split into whole rows if they fit, since a lattice's neighbours are much quicker to find."""
     if len(cells) <= size:
         yield slice(0, len(cells)), cells
@@ -221,14 +239,14 @@ def _runs(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:
 
 def _large_neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
     if 16 * search.k > len(sites):  # too large a share for a tree to help
-        tiles = candidates(sites, replace(cells, excluded=None), search_for(sites, None))
+        runs = candidates(sites, replace(cells, excluded=None), search_for(sites, None))
     else:
-        tiles = candidates(sites, cells, search)
+        runs = candidates(sites, cells, search)
     excluded = np.empty((len(cells), 0), np.int64) if cells.excluded is None else cells.excluded
     excluded = np.ascontiguousarray(excluded)
     counts = np.full(len(cells), search.k)
     stations = np.empty((len(cells), 0), np.int64)
     while counts.max(initial=0) > stations.shape[1]:  # a second time if there are ties
         stations = np.empty((len(cells), counts.max()), np.int64)
-        gather_many(cells.points, sites.points, tiles, search, excluded, counts, stations)
+        gather_many(cells.points, sites.points, runs, search, excluded, counts, stations)
     return Neighborhoods(stations, counts)

@@ -13,9 +13,10 @@ import math
 import numpy as np
 
 from .._types import Bools, Floats
-from .jit import inlined, kernel, subroutine
-from .radial import KernelParameters, apply_radial_function
-from .simd import WIDTH, dot, item, load, spread, store, total
+from .jit import inlined, subroutine
+from .radial import KernelParameters, radial_function
+from .scratch import aligned
+from .simd import WIDTH, item, load, spread, store, total
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -31,16 +32,16 @@ def workspace(count: int, dimensions: int, terms: int) -> tuple[Floats, Floats, 
     """Two matrices for `count` stations, and a run of vectors. Each starts on a cache line."""
     padded = -(-count // WIDTH) * WIDTH
     matrix = padded * (padded + WIDTH) // 2 + padded * WIDTH
-    memory = np.zeros(2 * matrix + (1 + 3 * terms + dimensions) * padded + WIDTH)
-    memory = memory[-memory.ctypes.data % 64 // 8 :]
+    memory = aligned(2 * matrix + (1 + 3 * terms + dimensions) * padded)
+    memory[:] = 0
     return memory[:matrix], memory[matrix : 2 * matrix], memory[2 * matrix :]
 
 
-@kernel
+@subroutine
 def solve_patches(
     columns: Floats, polynomials: Floats, smoothing: Floats, parameters: KernelParameters,
     values: Floats, coefficients: Floats, is_solved: Bools,
-    squared: Floats, matrix: Floats, vectors: Floats,
+    scratch: Floats, matrix: Floats, vectors: Floats,
 ) -> None:  # fmt: skip
     """Replace the (patches, m) values with weights, wherever the matrix is positive definite.
 
@@ -61,16 +62,15 @@ def solve_patches(
         for axis in range(dimensions):
             for i in range(count):
                 vectors[np.uint64(positions + axis * padded + i)] = columns[patch, axis, i]
-        _measure(vectors, positions, dimensions, padded, squared)
-        apply_radial_function(squared, _at(0, padded), parameters, matrix)
+        _assemble(vectors, positions, dimensions, padded, parameters, matrix)
         size = _finish_matrix(matrix, smoothing[patch], padded)
-        _project(matrix, vectors, terms, padded, size, squared)
+        _project(matrix, vectors, terms, padded, size, scratch)
         for term in range(terms):
-            coefficients[patch, term] = dot(vectors, w, vectors, q + term * padded, padded)
+            coefficients[patch, term] = _dot(vectors, w, vectors, q + term * padded, padded)
             _subtract(vectors, w, coefficients[patch, term], q + term * padded, padded)
         is_solved[patch] = _solve(matrix, vectors, padded, 2 * _EPSILON * size)
         for term in range(terms):
-            coefficients[patch, term] -= dot(vectors, w, vectors, aq + term * padded, padded)
+            coefficients[patch, term] -= _dot(vectors, w, vectors, aq + term * padded, padded)
         for i in range(count):
             values[patch, i] = vectors[i]
 
@@ -83,15 +83,28 @@ def _subtract(vectors: Floats, target: int, factor: float, source: int, padded: 
 
 
 @subroutine
-def _measure(vectors: Floats, start: int, dimensions: int, padded: int, squared: Floats) -> None:
+def _dot(first: Floats, first_start: int, second: Floats, second_start: int, padded: int) -> float:
+    sums = spread(0.0)
+    for i in range(0, padded, WIDTH):
+        sums = sums + load(first, first_start + i) * load(second, second_start + i)
+    return total(sums)
+
+
+@subroutine
+def _assemble(
+    vectors: Floats, start: int, dimensions: int, padded: int, parameters: KernelParameters,
+    matrix: Floats,
+) -> None:  # fmt: skip
     for axis in range(dimensions):
         x, place = start + axis * padded, 0
         for column in range(0, padded, WIDTH):
             others = load(vectors, x + column)
             for row in range(column + WIDTH):
-                gap = others - spread(item(vectors, x + row))
-                store(squared, place, gap * gap + (load(squared, place) if axis else spread(0.0)))
+                gap = others - item(vectors, x + row)
+                store(matrix, place, gap * gap + (load(matrix, place) if axis else spread(0.0)))
                 place += WIDTH
+    for place in range(0, _at(0, padded), WIDTH):
+        store(matrix, place, radial_function(load(matrix, place), parameters))
 
 
 @subroutine
@@ -136,7 +149,7 @@ def _project(
             whole = item(vectors, aq + row) + total(load(scratch, row * WIDTH))
             vectors[np.uint64(aq + row)] = vectors[np.uint64(v + row)] = whole
         for other in range(padded, padded + run, padded):
-            share = dot(vectors, other, vectors, aq, padded) + (size if other == q else 0.0)
+            share = _dot(vectors, other, vectors, aq, padded) + (size if other == q else 0.0)
             _subtract(vectors, v, share / 2, other, padded)
     for q in range(padded, padded + run, padded):
         v, place = q + 2 * run, 0

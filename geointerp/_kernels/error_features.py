@@ -5,10 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from .jit import kernel, subroutine
-from .neighbors import LANES, Tiles, load_lanes, measure, rank, ranking_space
-from .scratch import aligned, aligned_rows
+from .._types import Floats, Ints
+from .jit import subroutine
+from .neighbors import Ranking, Runs, measure, run_of
+from .simd import (
+    WIDTH,
+    Vector,
+    bits_of,
+    keep_loops_rolled,
+    load,
+    load_some,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    store_some,
+    where,
+)
 from .vector_math import exp, log
 
 # The row of each feature. Distances are in spacings, and values in standard deviations.
@@ -28,6 +42,7 @@ FAR_ANOMALY = 15  # the whole network's mean minus the estimate, faded in with d
 DEEP_CONTRAST, DEEP_ANOMALY = 16, 17
 DISTANCE = 18  # the log distance to the nearest station
 FEATURE_COUNT = 19
+_LOGARITHMS = DISTANCE, KTH_DISTANCE, INVERSE_WEIGHT, ONE_SIDEDNESS, SPREAD, ERROR
 
 # These were set by judgement, and compared as `_calibration/intervals.py` describes.
 KNOTS = (-np.inf, *(math.log(knot) for knot in (0.4, 1, 2.5, 7, 20)), np.inf)
@@ -36,7 +51,6 @@ _SOFTENING = 0.1**2  # added to squared distances, so that the error is not 0 at
 _CENTRED = 0.3**2  # a centroid that is nearer than this surrounds the cell
 _HALF_FADED, _HALF_DEEP = 0.5**2, 5.0**2
 _PRIOR = 0.25  # the whole network's weight; the neighbours' weights sum to about 4
-_OFFSETS = 5 * LANES
 _MEAN_DEVIATION = 0.8  # of a normal variable, in standard deviations
 
 
@@ -55,155 +69,135 @@ class ErrorScale(NamedTuple):
     farthest: float  # the log distance of those cases
 
 
+class _Sums(NamedTuple):
+    """Over a cell's neighbours, each times its weight."""
+
+    weights: Vector
+    values: Vector
+    squares: Vector  # of the values
+    errors: Vector
+    offset: Vector  # the squared length of the sum of the offsets from the cell
+
+
 @subroutine
-def _add(squared: float, value: float, error: float, lane: int, sums: Floats) -> float:
+def _neighbor_sums(
+    readings: Readings, candidates: Ints, lanes: Floats, run: int, kth: Vector
+) -> _Sums:
     """The weight (1 - d²/dₖ²)² falls to 0 at the k-th, so nothing jumps as neighbours change."""
-    room = 1 - squared * sums[4 * LANES + lane]
-    weight = room * room if room > 0 else 0.0
-    sums[lane] += weight
-    sums[LANES + lane] += weight * value
-    sums[2 * LANES + lane] += weight * (value * value)
-    sums[3 * LANES + lane] += weight * error
-    return weight
-
-
-@subroutine
-def _accumulate(
-    lanes: Floats, count: int, points: Floats, station: int, value: float, error: float,
-    work: Floats, sums: Floats,
-) -> None:  # fmt: skip
-    """The rows of `sums` are those of `_add`, then 1/dₖ², then each axis's weighted offset."""
-    if len(lanes) == 2:  # the usual case is quicker in one loop
-        x, y = points[station, 0], points[station, 1]
-        for lane in range(count):
-            east, north = x - lanes[0, lane], y - lanes[1, lane]
-            weight = _add(east * east + north * north, value, error, lane, sums)
-            sums[_OFFSETS + lane] += weight * east
-            sums[_OFFSETS + LANES + lane] += weight * north
-        return
-    measure(lanes, count, points, station, work)
-    for lane in range(count):
-        work[lane] = _add(work[lane], value, error, lane, sums)
-    for axis in range(len(lanes)):
-        position, offsets = points[station, axis], sums[_OFFSETS + axis * LANES :]
-        for lane in range(count):
-            offsets[lane] += work[lane] * (position - lanes[axis, lane])
+    stations, values, errors, _, _ = readings
+    axes, per_kth = stations.shape[1], 1.0 / kth
+    total = weighted = squares = erred = offset = zeros = spread(0.0)
+    for x in range(0, axes, 3):  # three axes at a time, so that the sums stay in registers
+        y, z = x + (x + 1 < axes), x + 2 * (x + 2 < axes)
+        total = weighted = squares = erred = east = north = up = zeros
+        for station in candidates:
+            room = maximum(1.0 - measure(lanes, run, stations, station) * per_kth, 0.0)
+            weight, value = room * room, values[station]
+            total, weighted = total + weight, weighted + weight * value
+            squares, erred = squares + weight * (value * value), erred + weight * errors[station]
+            east = east + weight * (load(lanes, (run, x)) - stations[station, x])
+            north = north + weight * (load(lanes, (run, y)) - stations[station, y])
+            up = up + weight * (load(lanes, (run, z)) - stations[station, z])
+        offset = offset + east * east + (y - x) * north * north + 0.5 * (z - x) * up * up
+    return _Sums(total, weighted, squares, erred, offset)
 
 
 @subroutine
 def _fill_features(
-    nearest: Floats, last: Floats, sums: Floats, estimates: Floats,
-    count: int, spacing: float, least_spread: float, rows: Floats,
-) -> None:  # fmt: skip
-    per_area = 1 / spacing**2
-    for lane in range(count):
-        rows[DISTANCE * LANES + lane] = log(nearest[lane] * per_area + _SOFTENING) / 2
-        rows[ONE_SIDEDNESS * LANES + lane] = 0.0
+    nearest: Vector, kth: Vector, sums: _Sums, estimate: Vector, readings: Readings, rows: Floats
+) -> None:
+    per_area, least_spread = 1 / (readings.spacing * readings.spacing), readings.least_spread
+    nearest, kth, total = nearest * per_area, kth * per_area, sums.weights + 1e-12
+    squared, share, mean = nearest + _SOFTENING, 1.0 / (sums.weights + _PRIOR), sums.values / total
+    deep, squashed = squared / (squared + _HALF_DEEP), estimate / (1.0 + abs(estimate))
+    variance = abs(sums.squares - mean * sums.values) * share
+    centroid = sums.offset * per_area + _CENTRED * (total * total)
+    store(rows, DISTANCE, squared)
+    store(rows, KTH_DISTANCE, kth + _SOFTENING)
+    store(rows, INVERSE_WEIGHT, share)
+    store(rows, ONE_SIDEDNESS, centroid / (total * total * (kth + _CENTRED)))
+    store(rows, SPREAD, variance + least_spread * least_spread)
+    store(rows, ERROR, (sums.errors + _PRIOR) * share)
+    for row in _LOGARITHMS:
+        store(rows, row, log(load(rows, row)))
+    distance, deviation = 0.5 * load(rows, DISTANCE), 0.5 * load(rows, SPREAD)
     for hinge in range(HINGES):
-        low, high, row = KNOTS[hinge], KNOTS[hinge + 1], rows[hinge * LANES :]
-        for lane in range(count):
-            row[lane] = min(max(rows[DISTANCE * LANES + lane], low), high)
-    for start in range(_OFFSETS, len(sums), LANES):
-        offsets = sums[start:]
-        for lane in range(count):
-            rows[ONE_SIDEDNESS * LANES + lane] += offsets[lane] ** 2
-    for lane in range(count):
-        depth, kth = max(rows[DISTANCE * LANES + lane] - _GAP, 0.0), last[lane] * per_area
-        rows[KTH_DISTANCE * LANES + lane] = log(kth + _SOFTENING) / 2 - depth
-    for lane in range(count):
-        square, kth = (sums[lane] + 1e-12) ** 2, last[lane] * per_area
-        centroid = rows[ONE_SIDEDNESS * LANES + lane] * per_area + _CENTRED * square
-        rows[ONE_SIDEDNESS * LANES + lane] = log(centroid / (square * (kth + _CENTRED))) / 2
-    for lane in range(count):
-        share, estimate = 1 / (sums[lane] + _PRIOR), estimates[lane]
-        mean = sums[LANES + lane] / (sums[lane] + 1e-12)
-        variance = abs(sums[2 * LANES + lane] - mean * sums[LANES + lane]) * share
-        squared = nearest[lane] * per_area + _SOFTENING
-        deep = squared / (squared + _HALF_DEEP)
-        spread, squashed = log(variance + least_spread**2) / 2, estimate / (1 + abs(estimate))
-        rows[INVERSE_WEIGHT * LANES + lane] = log(share)
-        rows[SPREAD * LANES + lane] = (1 - deep) * spread
-        rows[ERROR * LANES + lane] = (1 - deep) * log((sums[3 * LANES + lane] + _PRIOR) * share)
-        rows[SQUASHED_ESTIMATE * LANES + lane] = (1 - deep) * squashed
-        rows[DEEP_SPREAD * LANES + lane] = deep * spread
-        rows[DEEP_ESTIMATE * LANES + lane] = deep * squashed
-        fade = nearest[lane] / (nearest[lane] + _HALF_FADED * spacing**2)
-        rows[CONTRAST * LANES + lane] = mean - estimate
-        rows[FAR_ANOMALY * LANES + lane] = -fade * estimate
-        rows[DEEP_CONTRAST * LANES + lane] = deep * (mean - estimate)
-        rows[DEEP_ANOMALY * LANES + lane] = -deep * estimate
+        store(rows, hinge, minimum(maximum(distance, KNOTS[hinge]), KNOTS[hinge + 1]))
+    store(rows, DISTANCE, distance)
+    store(rows, KTH_DISTANCE, 0.5 * load(rows, KTH_DISTANCE) - maximum(distance - _GAP, 0.0))
+    store(rows, ONE_SIDEDNESS, 0.5 * load(rows, ONE_SIDEDNESS))
+    store(rows, SPREAD, (1.0 - deep) * deviation)
+    store(rows, ERROR, (1.0 - deep) * load(rows, ERROR))
+    store(rows, SQUASHED_ESTIMATE, (1.0 - deep) * squashed)
+    store(rows, DEEP_SPREAD, deep * deviation)
+    store(rows, DEEP_ESTIMATE, deep * squashed)
+    store(rows, CONTRAST, mean - estimate)
+    store(rows, FAR_ANOMALY, -nearest / (nearest + _HALF_FADED) * estimate)
+    store(rows, DEEP_CONTRAST, deep * (mean - estimate))
+    store(rows, DEEP_ANOMALY, -deep * estimate)
 
 
 @subroutine
-def _apply(model: ErrorScale, rows: Floats, estimates: Floats, count: int) -> None:
+def _apply(model: ErrorScale, rows: Floats, estimate: Vector) -> None:
     """Replace the first three rows with the error's scale, its centre and the log distance.
 
     Past the held-out cases, the scale grows with distance and levels off.
     """
     slopes, intercept, remotest, farthest = model
-    for lane in range(count):
-        remoteness = roughness = shift = 0.0
-        for row in range(SPREAD):
-            remoteness += slopes[row] * rows[row * LANES + lane]
-        for row in range(SPREAD, CONTRAST):
-            roughness += slopes[row] * rows[row * LANES + lane]
-        for row in range(CONTRAST, DISTANCE):
-            shift += slopes[row] * rows[row * LANES + lane]
-        rows[lane] = intercept + min(remoteness, remotest) + roughness
-        rows[LANES + lane], rows[2 * LANES + lane] = shift, rows[DISTANCE * LANES + lane]
-        rows[3 * LANES + lane] = min(remoteness - remotest, rows[2 * LANES + lane] - farthest)
-    for lane in range(count):
-        rows[lane] = exp(rows[lane])
-    for lane in range(count):
-        scale, beyond = rows[lane], rows[3 * LANES + lane]
-        if beyond > 0:
-            growth = scale * (exp(beyond) - 1)
-            # Far from all stations, the error combines the data's spread and the estimate's bias.
-            room = max(_MEAN_DEVIATION * math.sqrt(1 + estimates[lane] ** 2) - scale, scale / 2)
-            rows[lane] = scale + growth / (1 + growth / room)
+    remoteness = roughness = shift = spread(0.0)
+    for row in range(SPREAD):
+        remoteness = remoteness + slopes[row] * load(rows, row)
+    for row in range(SPREAD, CONTRAST):
+        roughness = roughness + slopes[row] * load(rows, row)
+    for row in range(CONTRAST, DISTANCE):
+        shift = shift + slopes[row] * load(rows, row)
+    scale, distance = (
+        exp(intercept + minimum(remoteness, remotest) + roughness),
+        load(rows, DISTANCE),
+    )
+    beyond = minimum(remoteness - remotest, distance - farthest)
+    if bits_of(beyond > 0.0):
+        growth = scale * (exp(beyond) - 1.0)
+        # Far from all stations, the error combines the data's spread and the estimate's bias.
+        room = maximum(_MEAN_DEVIATION * sqrt(1.0 + estimate * estimate) - scale, 0.5 * scale)
+        scale = where(beyond > 0.0, scale + growth / (1.0 + growth / room), scale)
+    store(rows, 0, scale)
+    store(rows, 1, shift)
+    store(rows, 2, distance)
 
 
-@kernel
+@subroutine
 def error_features(
-    points: Floats, estimates: Floats, readings: Readings, tiles: Tiles, k: int,
-    model: ErrorScale, out: Floats,
+    estimates: Floats, readings: Readings, runs: Runs, ranking: Ranking, model: ErrorScale,
+    rows: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    """Write each cell's features or, if the model has coefficients, what `_apply` makes of them."""
-    stations, values, errors, spacing, least_spread = readings
-    lanes, space = aligned_rows(points.shape[1], LANES), ranking_space(k, stations)
-    nearest, last, work = aligned(LANES), aligned(LANES), aligned(LANES)
-    sums, rows = aligned(_OFFSETS + lanes.size), aligned(FEATURE_COUNT * LANES)
-    for tile in range(len(tiles.first)):
-        cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
-        candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
-        count = len(cells)
-        load_lanes(points, cells, lanes)
-        rank(lanes, count, stations, candidates, k, space, nearest, last)
-        for i in range(len(sums)):
-            sums[i] = 0.0
-        for lane in range(count):
-            sums[4 * LANES + lane] = 1 / last[lane]
-        for station in candidates:
-            value, error = values[station], errors[station]
-            _accumulate(lanes, count, stations, station, value, error, work, sums)
-        for lane in range(count):
-            work[lane] = estimates[cells[lane]]
-        _fill_features(nearest, last, sums, work, count, spacing, least_spread, rows)
+    """Write each cell's features or, if the model has coefficients, what `_apply` makes of them.
+
+    `rows` is working space, with a vector for each feature.
+    """
+    keep_loops_rolled()
+    (bounds, candidates), (lanes, nearest, kth) = runs, ranking
+    for run in range(len(bounds)):
+        cell, count, first, last = run_of(bounds, run)
+        sums = _neighbor_sums(readings, candidates[first:last], lanes, run, load(kth, run))
+        estimate = load_some(estimates, cell, count)
+        _fill_features(load(nearest, run), load(kth, run), sums, estimate, readings, rows)
         if len(model.coefficients):
-            _apply(model, rows, work, count)
+            _apply(model, rows, estimate)
         for row in range(len(out)):
-            written, found = out[row], rows[row * LANES :]
-            for lane in range(count):
-                written[np.uint64(cells[lane])] = found[lane]
+            store_some(out[row], cell, count, load(rows, row))
 
 
-@kernel
-def apply_error_scale(model: ErrorScale, features: Floats, estimates: Floats, out: Floats) -> None:
+@subroutine
+def apply_error_scale(
+    model: ErrorScale, features: Floats, estimates: Floats, rows: Floats, out: Floats
+) -> None:
     """As `error_features` with a model, for features that are known already."""
-    rows = aligned(FEATURE_COUNT * LANES)
-    for case in range(len(estimates)):
+    keep_loops_rolled()
+    for case in range(0, len(estimates), WIDTH):
+        count = min(len(estimates) - case, WIDTH)
         for row in range(FEATURE_COUNT):
-            rows[row * LANES] = features[row, case]
-        _apply(model, rows, estimates[case:], min(1, len(estimates)))
+            store(rows, row, load_some(features[row], case, count))
+        _apply(model, rows, load_some(estimates, case, count))
         for row in range(len(out)):
-            out[row, case] = rows[row * LANES]
+            store_some(out[row], case, count, load(rows, row))

@@ -1,25 +1,31 @@
 """The usual case of fuzzy regression in one pass: the mean of pairs' splines, on two axes."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._private_apis.numba import use_wide_vectors
 from .._types import Floats, Ints
 from .fuzzy import SplineCriteria
-from .jit import kernel, subroutine
-from .neighbors import LANES
-from .scratch import aligned, aligned_rows
+from .jit import subroutine
+from .simd import (
+    WIDTH,
+    Vector,
+    bits_of,
+    keep_loops_rolled,
+    load,
+    load_some,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    store_some,
+    where,
+)
 from .vector_math import exp
 
-# A tile of cells keeps everything in one array, a row of lanes to each of these. With constant
-# strides the compiler can see that the rows do not overlap.
-_X, _Y, _VALUE, _ROOT = (row * LANES for row in range(4))
-_SLOT = 4 * LANES + 8  # padded, or all slots would compete for the same lines of the cache
-_SPREAD, _LOWEST, _HIGHEST, _DECAY, _BASE = (row * LANES for row in range(5))
-_TOTAL, _WEIGHTED, _NEAREST = (row * LANES for row in range(5, 8))
-_ACCEPTED, _WELL_SPREAD, _SUPPORT, _FARTHEST = (row * LANES for row in range(8, 12))
+# A slot holds one station of each cell in a run, as these vectors.
+_X, _Y, _VALUE, _ROOT, SLOT_ROWS = range(5)
 
 
 class Surroundings(NamedTuple):
@@ -36,108 +42,93 @@ class Surroundings(NamedTuple):
 
 
 @subroutine
-def _add_lines(
-    slots: Floats, tuples: Ints, max_proximity: float, uses_precision: bool, tile: Floats
-) -> None:
-    use_wide_vectors()
-    for lane in range(LANES):
-        tile[_TOTAL + lane] = tile[_WEIGHTED + lane] = 0.0
-        tile[_ACCEPTED + lane] = tile[_WELL_SPREAD + lane] = tile[_SUPPORT + lane] = 0.0
-        tile[_NEAREST + lane] = np.inf
-    for spline in range(len(tuples)):
-        a, b = slots[tuples[spline, 0]], slots[tuples[spline, 1]]
-        for lane in range(LANES):
-            x, y, value = b[_X + lane], b[_Y + lane], b[_VALUE + lane]
-            dx, dy = x - a[_X + lane], y - a[_Y + lane]
-            # The bases x/dx and y/dy over a common denominator, so that one division does for all.
-            area, along_x, along_y = dx * dy, x * dy, y * dx
-            variance = area * area + along_x * (along_x - area) + along_y * (along_y - area)
-            inverse = 1 / (area * variance)
-            basis = 0.5 * (along_x + along_y) * (variance * inverse)
-            height = value + basis * (a[_VALUE + lane] - value)
-            precision = area * area * (area * inverse) if uses_precision else 1.0
-
-            proximity = a[_ROOT + lane] * b[_ROOT + lane]
-            is_spread = abs(area) > tile[_SPREAD + lane]
-            accepted = is_spread & (proximity < max_proximity)
-            accepted &= (tile[_LOWEST + lane] < height) & (height < tile[_HIGHEST + lane])
-            weight = precision * exp(tile[_DECAY + lane] * (tile[_BASE + lane] - proximity))
-            tile[_TOTAL + lane] += weight if accepted else 0.0
-            tile[_WEIGHTED + lane] += weight * height if accepted else 0.0
-            tile[_ACCEPTED + lane] += 1.0 if accepted else 0.0
-            tile[_WELL_SPREAD + lane] += 1.0 if is_spread else 0.0
-            tile[_SUPPORT + lane] += precision if accepted else 0.0
-            nearest = tile[_NEAREST + lane]
-            tile[_NEAREST + lane] = proximity if accepted & (proximity < nearest) else nearest
-
-
-@subroutine
-def _load(around: Surroundings, start: int, slots: Floats) -> None:
+def _load(around: Surroundings, start: int, count: int, slots: Floats) -> None:
     """Give each lane a cell's stations. Spare lanes repeat the last cell."""
     points, stations, values, chosen, offsets = around
-    for lane in range(LANES):
-        cell = np.uint64(min(start + lane, len(chosen) - 1))  # unsigned, which indexes faster
+    for lane in range(WIDTH):
+        cell = np.uint64(start + min(lane, count - 1))  # unsigned, which indexes faster
+        east, north = points[cell, 0], points[cell, 1]
         for slot in range(len(slots)):
             station = np.uint64(chosen[cell, slot])
             if len(offsets):
                 x, y = offsets[cell, 0, slot], offsets[cell, 1, slot]
             else:
-                x, y = (
-                    stations[station, 0] - points[cell, 0],
-                    stations[station, 1] - points[cell, 1],
-                )
-            slots[slot, _X + lane], slots[slot, _Y + lane] = x, y
-            slots[slot, _VALUE + lane] = values[station]
+                x, y = stations[station, 0] - east, stations[station, 1] - north
+            slots[slot, _X, lane], slots[slot, _Y, lane] = x, y
+            slots[slot, _VALUE, lane] = values[station]
 
 
 @subroutine
-def _measure(slots: Floats, tile: Floats) -> None:
-    """The root of each station's Chebyshev distance, and each lane's farthest squared distance."""
-    for lane in range(LANES):
-        tile[_FARTHEST + lane] = 0.0
+def _measure(slots: Floats) -> Vector:
+    """Note the root of each station's Chebyshev distance. Return the distance to the farthest."""
+    farthest = spread(0.0)
     for slot in range(len(slots)):
-        row = slots[slot]
-        for lane in range(LANES):
-            x, y = abs(row[_X + lane]), abs(row[_Y + lane])
-            row[_ROOT + lane] = math.sqrt(x if x > y else y)
-            squared, most = x * x + y * y, tile[_FARTHEST + lane]
-            tile[_FARTHEST + lane] = squared if squared > most else most
+        x, y = abs(load(slots, (slot, _X))), abs(load(slots, (slot, _Y)))
+        store(slots, (slot, _ROOT), sqrt(maximum(x, y)))
+        farthest = maximum(x * x + y * y, farthest)
+    return sqrt(farthest)
 
 
-@kernel
+@subroutine
+def _line(slots: Floats, a: int, b: int) -> tuple[Vector, Vector, Vector]:
+    """The height of the spline through two slots, its precision, and the size of their spread."""
+    x, y, value = load(slots, (b, _X)), load(slots, (b, _Y)), load(slots, (b, _VALUE))
+    dx, dy = x - load(slots, (a, _X)), y - load(slots, (a, _Y))
+    # The bases x/dx and y/dy over a common denominator, so that one division does for all.
+    area, along_x, along_y = dx * dy, x * dy, y * dx
+    variance = area * area + along_x * (along_x - area) + along_y * (along_y - area)
+    inverse = 1.0 / (area * variance)
+    basis = 0.5 * (along_x + along_y) * (variance * inverse)
+    height = value + basis * (load(slots, (a, _VALUE)) - value)
+    return height, area * area * (area * inverse), abs(area)
+
+
+@subroutine
 def mean_of_lines(
-    around: Surroundings, tuples: Ints, criteria: SplineCriteria, spacing_ratio: float
-) -> tuple[Floats, Floats, Floats, Floats]:
+    around: Surroundings, tuples: Ints, criteria: SplineCriteria, spacing_ratio: float,
+    slots: Floats, out: Floats,
+) -> None:  # fmt: skip
     """Each cell's weighted mean, its counts of accepted and well-spread splines, and its support.
 
-    Unless `spacing_ratio` is 0, the criteria are in units of the local spacing, which is that
-    share of the distance to the cell's farthest station.
+    Those are the rows of `out`, and `slots` is working space. Unless `spacing_ratio` is 0, the
+    criteria are in units of the local spacing, which is that share of the distance to the cell's
+    farthest station.
     """
-    cells, width = around.chosen.shape
-    means, accepted = np.empty(cells), np.empty(cells)
-    well_spread, support = np.empty(cells), np.empty(cells)
-    slots, tile = aligned_rows(width, _SLOT), aligned(_FARTHEST + LANES)
-    for start in range(0, cells, LANES):
-        _load(around, start, slots)
-        _measure(slots, tile)
-        for lane in range(LANES):
-            cell, most = min(start + lane, cells - 1), tile[_FARTHEST + lane]
-            unit = (math.sqrt(most) if most > 0 else 1.0) * spacing_ratio if spacing_ratio else 1.0
-            tile[_SPREAD + lane] = criteria.min_spread[cell] * (unit * unit)
-            tile[_DECAY + lane] = criteria.decay[cell] / unit
-            tile[_BASE + lane] = 0.0
-            tile[_LOWEST + lane] = criteria.lowest[cell]
-            tile[_HIGHEST + lane] = criteria.highest[cell]
-        _add_lines(slots, tuples, criteria.max_proximity, criteria.uses_precision, tile)
-        underflows = False
-        for lane in range(LANES):
-            tile[_BASE + lane] = tile[_NEAREST + lane]
-            underflows |= 500 < tile[_DECAY + lane] * tile[_NEAREST + lane] < np.inf
-        if underflows:  # again, with weights relative to the nearest spline's
-            _add_lines(slots, tuples, criteria.max_proximity, criteria.uses_precision, tile)
-        for lane in range(min(LANES, cells - start)):
-            means[start + lane] = tile[_WEIGHTED + lane] / tile[_TOTAL + lane]
-            accepted[start + lane] = tile[_ACCEPTED + lane]
-            well_spread[start + lane] = tile[_WELL_SPREAD + lane]
-            support[start + lane] = tile[_SUPPORT + lane]
-    return means, accepted, well_spread, support
+    keep_loops_rolled()
+    for start in range(0, out.shape[1], WIDTH):
+        count = min(out.shape[1] - start, WIDTH)
+        _load(around, start, count, slots)
+        farthest = _measure(slots)
+        unit = where(farthest > 0.0, farthest, 1.0) * spacing_ratio if spacing_ratio else spread(1)
+        min_spread = load_some(criteria.min_spread, start, count) * (unit * unit)
+        decay, base = load_some(criteria.decay, start, count) / unit, spread(0.0)
+        lowest = load_some(criteria.lowest, start, count)
+        highest = load_some(criteria.highest, start, count)
+        while True:
+            total = weighted = accepted = well_spread = support = spread(0.0)
+            nearest = spread(np.inf)
+            for spline in range(len(tuples)):
+                a, b = tuples[spline, 0], tuples[spline, 1]
+                height, precision, area = _line(slots, a, b)
+                precision = precision if criteria.uses_precision else spread(1.0)
+                proximity = load(slots, (a, _ROOT)) * load(slots, (b, _ROOT))
+                weight = precision * exp(decay * (base - proximity))
+                is_spread = area > min_spread
+                is_accepted = is_spread & (proximity < criteria.max_proximity)
+                is_accepted = is_accepted & (lowest < height) & (height < highest)
+                total = where(is_accepted, total + weight, total)
+                weighted = where(is_accepted, weighted + weight * height, weighted)
+                accepted = where(is_accepted, accepted + 1.0, accepted)
+                well_spread = where(is_spread, well_spread + 1.0, well_spread)
+                support = where(is_accepted, support + precision, support)
+                nearest = where(is_accepted, minimum(proximity, nearest), nearest)
+            underflows = (decay * (nearest - base) > 500.0) & (nearest < np.inf)
+            if not bits_of(underflows):
+                break
+            base = where(
+                underflows, nearest, base
+            )  # again, relative to the nearest spline's weight
+        store_some(out[0], start, count, weighted / total)
+        store_some(out[1], start, count, accepted)
+        store_some(out[2], start, count, well_spread)
+        store_some(out[3], start, count, support)

@@ -6,9 +6,19 @@ import numpy as np
 
 from .._private_apis.numba import use_wide_vectors
 from .._types import Floats, Ints
-from .jit import kernel, subroutine
-from .neighbors import LANES, Search, Tiles, load_lanes, measure, rank, ranking_space, to_limits
-from .scratch import aligned, aligned_rows
+from .jit import inlined, kernel, subroutine
+from .neighbors import FIRST_RUN, Ranking, Runs, Search, limit_of, load_run, measure, run_of
+from .simd import (
+    WIDTH,
+    Vector,
+    bits_of,
+    keep_loops_rolled,
+    load,
+    load_some,
+    spread,
+    store_some,
+    where,
+)
 from .vector_math import arc_squared, exp, log, short_arc_squared
 
 _STRIP = 256  # cells whose working arrays stay in the first-level cache
@@ -21,103 +31,73 @@ class Weighting(NamedTuple):
     rounding: float
 
 
-@subroutine
-def soften(squared: Floats, count: int, weighting: Weighting) -> None:
+@inlined
+def soften(squared: Vector, weighting: Weighting) -> Vector:
     """Turn squared chords into d² + smoothing², with exactly 0 for d on a station."""
-    radius = weighting.sphere
+    _, smoothing, radius, rounding = weighting
     if radius:
-        long_chords = 0
-        for lane in range(count):
-            long_chords += squared[lane] > radius * radius
-        if long_chords:
-            for lane in range(count):
-                squared[lane] = arc_squared(squared[lane], radius)
-        else:
-            for lane in range(count):
-                squared[lane] = short_arc_squared(squared[lane], radius)
-    on_station, added = weighting.rounding**2, weighting.smoothing**2
-    for lane in range(count):
-        squared[lane] = (squared[lane] if squared[lane] > on_station else 0.0) + added
+        is_long = bits_of(squared > radius * radius)
+        squared = arc_squared(squared, radius) if is_long else short_arc_squared(squared, radius)
+    return where(squared > rounding * rounding, squared, 0.0) + smoothing * smoothing
+
+
+@inlined
+def weigh(softened: Vector, unit: Vector, power: float) -> Vector:
+    """The weights of softened distances. The one at distance `unit` is 1, even if that is 0."""
+    ratio = where(softened + unit > 0.0, unit / softened, 1.0)
+    if power == 2:
+        return ratio
+    return where((ratio > 0.0) & (ratio < np.inf), exp(0.5 * power * log(ratio)), ratio)
 
 
 @subroutine
-def weigh(squared: Floats, count: int, unit: Floats, power: float) -> None:
-    """Turn softened distances into weights. The one at distance `unit` is 1, even if that is 0."""
-    use_wide_vectors()
-    for lane in range(count):
-        squared[lane] = unit[lane] / squared[lane] if squared[lane] != unit[lane] else 1.0
-    if power != 2:
-        for lane in range(count):
-            ratio = squared[lane]
-            raised = exp(power / 2 * log(ratio))
-            squared[lane] = raised if 0 < ratio < np.inf else ratio
-
-
-@kernel
 def idw_nearest(
-    points: Floats, stations: Floats, values: Floats, tiles: Tiles, search: Search,
+    stations: Floats, values: Floats, runs: Runs, ranking: Ranking, search: Search,
     weighting: Weighting, means: Floats, counts: Floats,
 ) -> None:  # fmt: skip
     """The weighted mean of each cell's neighbours, and their number."""
-    lanes, space = aligned_rows(points.shape[1], LANES), ranking_space(search.k, stations)
-    weights, limits, inside = aligned(LANES), aligned(LANES), aligned(LANES)
-    total, weighted, used = aligned(LANES), aligned(LANES), aligned(LANES)
-    nearest = aligned(LANES)
-    for tile in range(len(tiles.first)):
-        cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
-        candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
-        count = len(cells)
-        load_lanes(points, cells, lanes)
-        rank(lanes, count, stations, candidates, search.k, space, nearest, limits)
-        to_limits(limits, count, search)
+    keep_loops_rolled()
+    (bounds, candidates), (lanes, nearest, kth) = runs, ranking
+    # To skip a station that no cell takes costs a branch, which only a slow weight repays.
+    is_quick = weighting.power == 2 and not weighting.sphere
+    for run in range(len(bounds)):
+        cell, count, first, last = run_of(bounds, run)
         # Weights relative to the nearest station's cannot overflow, whatever the power.
-        soften(nearest, count, weighting)
-        for lane in range(count):
-            total[lane] = weighted[lane] = used[lane] = 0.0
-        for station in candidates:
-            measure(lanes, count, stations, station, weights)
-            takers = 0
-            for lane in range(count):
-                inside[lane] = weights[lane] <= limits[lane]
-                takers += weights[lane] <= limits[lane]
-            if takers:
-                soften(weights, count, weighting)
-                weigh(weights, count, nearest, weighting.power)
-                value = values[station]
-                for lane in range(count):
-                    weight = weights[lane] * inside[lane]
-                    total[lane] += weight
-                    weighted[lane] += weight * value
-                    used[lane] += inside[lane]
-        for lane in range(count):
-            means[cells[lane]] = weighted[lane] / total[lane]
-            counts[cells[lane]] = used[lane]
+        limit, unit = limit_of(load(kth, run), search), soften(load(nearest, run), weighting)
+        total = weighted = used = spread(0.0)
+        for candidate in range(first, last):
+            station = candidates[candidate]
+            squared = measure(lanes, run, stations, station)
+            inside = squared <= limit
+            if is_quick or bits_of(inside):
+                weight = weigh(soften(squared, weighting), unit, weighting.power)
+                total = where(inside, total + weight, total)
+                weighted = where(inside, weighted + weight * values[station], weighted)
+                used = where(inside, used + 1.0, used)
+        store_some(means, cell, count, weighted / total)
+        store_some(counts, cell, count, used)
 
 
-@kernel
+@subroutine
 def add_idw_terms(
     targets: Floats, stations: Floats, values: Floats, chosen: Ints,
-    weighting: Weighting, unit: float, sums: Floats,
+    weighting: Weighting, unit: float, lanes: Floats, sums: Floats,
 ) -> None:  # fmt: skip
-    """Add Σw to sums[0] and Σwz to sums[1]. A target on a station gets an infinite weight."""
-    lanes, weights, units = aligned_rows(len(targets), _STRIP), aligned(_STRIP), aligned(_STRIP)
-    for lane in range(_STRIP):
-        units[lane] = unit
-    for start in range(0, targets.shape[1], _STRIP):
-        count = min(_STRIP, targets.shape[1] - start)
-        total, weighted = sums[0, start:], sums[1, start:]
-        for axis in range(len(targets)):
-            strip = targets[axis, start:]
-            for lane in range(count):
-                lanes[axis, lane] = strip[lane]
+    """Add Σw to sums[0] and Σwz to sums[1]. A target on a station gets an infinite weight.
+
+    `lanes` is working space for one run.
+    """
+    keep_loops_rolled()
+    totals, weighted_totals = sums[0], sums[1]
+    for start in range(0, len(totals), WIDTH):
+        count = load_run(targets, start, len(totals), lanes)
+        total, weighted = load_some(totals, start, count), load_some(weighted_totals, start, count)
         for station in chosen:
-            measure(lanes, count, stations, station, weights)
-            soften(weights, count, weighting)
-            weigh(weights, count, units, weighting.power)
-            value = values[station]
-            for lane in range(count):
-                total[lane] += weights[lane]
-                weighted[lane] += weights[lane] * value
+            softened = soften(measure(lanes, FIRST_RUN, stations, station), weighting)
+            weight = weigh(softened, spread(unit), weighting.power)
+            total, weighted = total + weight, weighted + weight * values[station]
+        store_some(totals, start, count, total)
+        store_some(weighted_totals, start, count, weighted)
 
 
 @subroutine

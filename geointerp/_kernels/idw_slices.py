@@ -9,7 +9,8 @@ import numpy as np
 from .._types import Floats, Ints
 from .idw import Weighting, soften, weigh
 from .jit import kernel, subroutine
-from .neighbors import LANES, Search, Tiles, widened
+from .neighbors import Runs, Search, run_of, widened
+from .simd import WIDTH, load_some, spread, store, store_some
 
 
 @subroutine
@@ -47,31 +48,30 @@ def _add_station(
 @kernel
 def idw_slices(
     points: Floats, stations: Floats, present: Floats, values: Floats, ranges: Floats,
-    tiles: Tiles, listed: int, search: Search, weighting: Weighting, fewest: int, means: Floats,
+    runs: Runs, listed: int, search: Search, weighting: Weighting, fewest: int, means: Floats,
 ) -> None:  # fmt: skip
     """`present` and `values` are (stations, slices), with 0 in gaps; `means` is (slices, cells).
 
-    The tiles hold each cell's `listed` nearest. A mean that needs more is left infinite.
+    The runs hold each cell's `listed` nearest. A mean that needs more is left infinite.
     """
     size = len(stations)
-    order, squared, weights = np.empty(size, np.int64), np.empty(size), np.empty(size)
-    units, sums = np.empty(size), np.empty((4, len(means)))
-    by_lane = np.empty((LANES, len(means)))
+    order, squared, weights = np.empty(size, np.int64), np.empty(size), np.empty(size + WIDTH)
+    sums, by_lane = np.empty((4, len(means))), np.empty((WIDTH, len(means)))
     total, weighted, used = sums[0], sums[1], sums[2]
-    limit = widened(search.radius**2, search.rounding)
-    for tile in range(len(tiles.first)):
-        count = tiles.last[tile] - tiles.first[tile]
-        for j in range(count):
-            order[j] = tiles.stations[tiles.first[tile] + j]
-        cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
-        for lane in range(len(cells)):
-            _sort_by_distance(points[cells[lane]], stations, order[:count], squared)
+    limit, held = widened(search.radius**2, search.rounding), (-1, -1)
+    for run in range(len(runs.bounds)):
+        cell, cells, first, last = run_of(runs.bounds, run)
+        count = last - first
+        if held != (first, last):
+            held = first, last
             for j in range(count):
-                weights[j] = squared[j]
-            soften(weights, count, weighting)
-            for j in range(count):
-                units[j] = weights[0]
-            weigh(weights, count, units, weighting.power)
+                order[j] = runs.stations[first + j]
+        for lane in range(cells):
+            _sort_by_distance(points[cell + lane], stations, order[:count], squared)
+            unit = soften(spread(squared[0]), weighting)
+            for j in range(0, count, WIDTH):
+                softened = soften(load_some(squared, j, count - j), weighting)
+                store(weights, j, weigh(softened, unit, weighting.power))
             for t in range(len(total)):
                 total[t] = weighted[t] = used[t] = 0.0
             short, tie, exhausted = 1, -1.0, count >= listed and listed < size
@@ -95,5 +95,4 @@ def idw_slices(
                 undone = (exhausted & (used[t] < search.k)) | ((used[t] > 0) & (total[t] < 1e-200))
                 out[t] = np.inf if undone else mean if used[t] >= fewest else np.nan
         for t in range(len(means)):
-            for lane in range(len(cells)):
-                means[t, cells[lane]] = by_lane[lane, t]
+            store_some(means[t], cell, cells, load_some(by_lane[:, t], 0, cells))

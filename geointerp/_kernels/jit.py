@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .._private_apis.numba import njit_with_few_wrappers, no_reference_counting
+from . import simd
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,11 +19,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _KEEP_ORDER = frozenset({"contract", "nsz"})
 
 
+def _is_compiled(item: object) -> bool:
+    return numba.extending.is_jitted(item) or getattr(item, "__module__", "") == simd.__name__
+
+
 @cache
 def _checksum(module: str) -> int:
-    """A checksum of this module, and of those whose kernels it calls, directly or not."""
+    """A checksum of this module, and of those whose kernels or vectors it uses, directly or not."""
     names = vars(sys.modules[module]).values()
-    others = {item.__module__ for item in names if numba.extending.is_jitted(item)} - {module}
+    others = {item.__module__ for item in names if _is_compiled(item)} - {module}
     checksum = zlib.crc32(Path(str(sys.modules[module].__file__)).read_bytes())
     for other in sorted(others):
         checksum = zlib.crc32(_checksum(other).to_bytes(4), checksum)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Ints
 from .jit import kernel, subroutine
-from .simd import WIDTH, item, load, spread, store, where_less
+from .simd import WIDTH, item, load, spread, store, where
 
 Nodes = NDArray[np.uint32]
 
@@ -143,9 +143,9 @@ def _insert(scratch: Floats, keys: int, indices: int, end: int, key: float, inde
     new = spread(key)
     for i in range(end & -WIDTH, -1, -WIDTH):
         own, before = load(scratch, keys + i), load(scratch, keys + i - 1)
-        store(scratch, keys + i, where_less(new, own, where_less(new, before, before, new), own))
-        moved = where_less(new, before, load(scratch, indices + i - 1), spread(index))
-        store(scratch, indices + i, where_less(new, own, moved, load(scratch, indices + i)))
+        store(scratch, keys + i, where(new < own, where(new < before, before, new), own))
+        moved = where(new < before, load(scratch, indices + i - 1), index)
+        store(scratch, indices + i, where(new < own, moved, load(scratch, indices + i)))
 
 
 @subroutine
@@ -154,7 +154,7 @@ def find_within(
     low: Floats, high: Floats, found: Ints, counts: Ints,
 ) -> None:  # fmt: skip
     """The points strictly inside each of the (count, d) boxes, until its row of `found` is full."""
-    d, most, zeros = low.shape[1], found.shape[1], spread(0.0)
+    d, most = low.shape[1], found.shape[1]
     for box in range(len(low)):
         stack[0], top, count = 0, 1, 0
         while top > 0 and count < most:
@@ -172,8 +172,7 @@ def find_within(
                 inside = spread(1.0)
                 for axis in range(d):
                     x = load(columns, axis * len(order) + first)
-                    inside = where_less(spread(low[box, axis]), x, inside, zeros)
-                    inside = where_less(x, spread(high[box, axis]), inside, zeros)
+                    inside = where((low[box, axis] < x) & (x < high[box, axis]), inside, 0.0)
                 store(scratch, 0, inside)
                 for lane in range(min(WIDTH, last - first)):
                     if count < most:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .jit import inlined, kernel
-from .neighbors import Search, Tiles, widened
+from .neighbors import Runs, Search, run_of, widened
 from .vector_math import arc_squared
 
 
@@ -36,15 +36,16 @@ def _smallest(numbers: Floats, count: int, rank: int) -> float:
 
 @kernel
 def gather_many(
-    points: Floats, stations: Floats, tiles: Tiles, search: Search, excluded: Ints,
+    points: Floats, stations: Floats, runs: Runs, search: Search, excluded: Ints,
     counts: Ints, found: Ints,
 ) -> None:  # fmt: skip
     """As `gather_neighbors`, by selection, so that the cost does not grow as k squared."""
     squared, spare = np.empty(len(stations)), np.empty(len(stations))
     excluded_from = np.full(len(stations) + 1, -1)  # the padding of `excluded` lands on the last
-    for tile in range(len(tiles.first)):
-        candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
-        for cell in tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]:
+    for run in range(len(runs.bounds)):
+        start, cells, first, last = run_of(runs.bounds, run)
+        candidates = runs.stations[first:last]
+        for cell in range(start, start + cells):
             for station in excluded[cell]:
                 excluded_from[station] = cell
             for i, station in enumerate(candidates):

@@ -1,31 +1,54 @@
-"""Nearest stations, found for a tile of cells at a time.
+"""Nearest stations, found for a run of cells at a time.
 
-A tile's candidates provably include the nearest stations of all its cells. The cells then lie side
-by side in SIMD lanes, and each candidate is compared with all lanes in one vectorised loop.
+A run's candidates provably include the nearest stations of all its cells. The cells lie side by
+side in the lanes of a vector, and each candidate is compared with all of them at once.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._private_apis.numba import trailing_zeros_or, use_wide_vectors
+from .._private_apis.numba import trailing_zeros_or
 from .._types import Floats, Ints
-from .jit import inlined, kernel, subroutine
-from .scratch import aligned, aligned_rows
+from .jit import inlined, subroutine
+from .simd import (
+    WIDTH,
+    Vector,
+    bits_of,
+    keep_loops_rolled,
+    lane_of,
+    load,
+    load_some,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    store_some,
+    where,
+)
 
-LANES = 64
-_LAST_KEY = 2**63 - 1
+FIRST_RUN: int = np.int64(0)  # type: ignore[assignment]  # a literal would be compiled for apart
+MOST_LISTED = 52  # stations that the bits of a float can stand for
 
 
-class Tiles(NamedTuple):
-    """Tile t is cells[starts[t]:starts[t + 1]], with candidates stations[first[t]:last[t]]."""
+class Runs(NamedTuple):
+    """A row of `bounds` is a run's first cell, its number of cells, and its `first` and `last`.
 
-    cells: Ints
-    starts: Ints
+    The cells are consecutive, and no more than a vector holds. Their candidates are
+    stations[first:last].
+    """
+
+    bounds: Ints
     stations: Ints
-    first: Ints
-    last: Ints
+
+
+class Ranking(NamedTuple):
+    """A vector for each run: the cells' positions, and two squared distances from each."""
+
+    lanes: Floats  # as (runs, axes, lanes)
+    nearest: Floats
+    kth: Floats  # or the last, if there are fewer
 
 
 class Search(NamedTuple):
@@ -37,121 +60,104 @@ class Search(NamedTuple):
 
 
 @inlined
-def widened(squared: float, rounding: float) -> float:
+def widened(squared: Vector, rounding: float) -> Vector:
     """Raise a squared distance just enough to include those that differ only by rounding."""
-    distance = math.sqrt(squared) * (1 + 4e-15) + rounding
+    distance = sqrt(squared) * (1 + 4e-15) + rounding
     return distance * distance
 
 
-@subroutine
-def load_lanes(points: Floats, cells: Ints, lanes: Floats) -> None:
-    for axis in range(points.shape[1]):
-        for lane in range(len(cells)):
-            lanes[axis, lane] = points[cells[lane], axis]
+@inlined
+def limit_of(kth: Vector, search: Search) -> Vector:
+    """The squared distance up to which each cell takes stations."""
+    return widened(minimum(kth, search.radius * search.radius), search.rounding)
 
 
 @subroutine
-def measure(lanes: Floats, count: int, stations: Floats, station: int, squared: Floats) -> None:
-    """The squared distance from each of the first `count` lanes to one station."""
-    use_wide_vectors()
-    if len(lanes) == 2:
-        x, y = stations[station, 0], stations[station, 1]
-        for lane in range(count):
-            squared[lane] = (lanes[0, lane] - x) ** 2 + (lanes[1, lane] - y) ** 2
-        return
-    x = stations[station, 0]
-    for lane in range(count):
-        squared[lane] = (lanes[0, lane] - x) ** 2
-    for axis in range(1, len(lanes)):
-        x = stations[station, axis]
-        for lane in range(count):
-            squared[lane] += (lanes[axis, lane] - x) ** 2
+def run_of(bounds: Ints, run: int) -> tuple[int, int, int, int]:
+    return bounds[run, 0], bounds[run, 1], bounds[run, 2], bounds[run, 3]
+
+
+@subroutine
+def load_run(targets: Floats, start: int, end: int, lanes: Floats) -> int:
+    """Make the next (d, count) targets the first run of `lanes`, and return their number."""
+    count = end - start if end - start < WIDTH else WIDTH
+    for axis in range(len(targets)):
+        store(lanes, (0, axis), load_some(targets[axis], start, count))
+    return count
+
+
+@subroutine
+def measure(lanes: Floats, run: int, stations: Floats, station: int) -> Vector:
+    """The squared distance from each cell of a run to one station."""
+    step = load(lanes, (run, 0)) - stations[station, 0]
+    squared = step * step
+    if stations.shape[1] == 2:
+        step = load(lanes, (run, 1)) - stations[station, 1]
+        return squared + step * step
+    for axis in range(1, stations.shape[1]):
+        step = load(lanes, (run, axis)) - stations[station, axis]
+        squared = squared + step * step
+    return squared
 
 
 @inlined
-def _ordered(a: int, b: int) -> tuple[int, int]:
-    return min(a, b), max(a, b)
+def _ordered(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    return minimum(a, b), maximum(a, b)
 
 
 @subroutine
-def _sort(new: Ints, count: int) -> None:
-    """Sort four rows of keys, in each lane and without a branch."""
-    use_wide_vectors()
-    for lane in range(count):
-        a, b = _ordered(new[lane], new[LANES + lane])
-        c, d = _ordered(new[2 * LANES + lane], new[3 * LANES + lane])
-        new[lane], c = _ordered(a, c)
-        b, new[3 * LANES + lane] = _ordered(b, d)
-        new[LANES + lane], new[2 * LANES + lane] = _ordered(b, c)
+def _merge_new(keys: Floats, rows: int) -> None:
+    """Sort the first four keys, and merge them into the sorted `rows` that follow.
 
-
-@subroutine
-def _merge(rows: Ints, new: Ints, count: int) -> None:
-    """Batcher's odd-even merge of two sorted runs of four rows. `rows` keeps the smaller half."""
-    use_wide_vectors()
-    for lane in range(count):
-        first, e = _ordered(rows[lane], new[lane])
-        b, f = _ordered(rows[LANES + lane], new[LANES + lane])
-        c, g = _ordered(rows[2 * LANES + lane], new[2 * LANES + lane])
-        d, last = _ordered(rows[3 * LANES + lane], new[3 * LANES + lane])
-        c, e = _ordered(c, e)
-        d, f = _ordered(d, f)
-        rows[lane], new[3 * LANES + lane] = first, last
-        rows[LANES + lane], rows[2 * LANES + lane] = _ordered(b, c)
-        rows[3 * LANES + lane], new[lane] = _ordered(d, e)
-        new[LANES + lane], new[2 * LANES + lane] = _ordered(f, g)
-
-
-@inlined
-def ranking_space(k: int, stations: Floats) -> Ints:
-    return aligned((min(k, len(stations) - k + 1) + 7) * LANES).view(np.int64)
+    These are Batcher's odd-even networks, which need no branch.
+    """
+    a, b = _ordered(load(keys, 0), load(keys, 1))
+    c, d = _ordered(load(keys, 2), load(keys, 3))
+    (a, c), (b, d) = _ordered(a, c), _ordered(b, d)
+    b, c = _ordered(b, c)
+    for row in range(4, 4 + rows, 4):
+        (first, a), (second, b) = _ordered(load(keys, row), a), _ordered(load(keys, row + 1), b)
+        (third, c), (fourth, d) = _ordered(load(keys, row + 2), c), _ordered(load(keys, row + 3), d)
+        (third, a), (fourth, b) = _ordered(third, a), _ordered(fourth, b)
+        (second, third), (fourth, a), (b, c) = (
+            _ordered(second, third), _ordered(fourth, a), _ordered(b, c)
+        )  # fmt: skip
+        store(keys, row, first)
+        store(keys, row + 1, second)
+        store(keys, row + 2, third)
+        store(keys, row + 3, fourth)
 
 
 @subroutine
 def rank(
-    lanes: Floats, count: int, stations: Floats, candidates: Ints, k: int,
-    space: Ints, nearest: Floats, kth: Floats,
-) -> None:  # fmt: skip
-    """Each lane's squared distance to its nearest candidate, and to its k-th (or last).
+    points: Floats, stations: Floats, runs: Runs, k: int, keys: Floats, ranking: Ranking
+) -> None:
+    """Fill in the ranking. `keys` is working space, with k + 7 vectors.
 
-    The keys are the distances' bits, which sort the same way and compare faster. With few
-    candidates to spare they are inverted, since the k-th is then sooner found from the far end.
+    With few candidates to spare the keys are negated, since the k-th is then sooner found from the
+    far end.
     """
-    use_wide_vectors()
-    spare = max(len(candidates) - k, 0)
-    rows, flip = (spare + 1, -1) if spare < k else (k, 0)
-    best = space[4 * LANES :]  # after four rows of new keys
-    for lane in range(count):
-        nearest[lane] = np.inf
-    for row in range((rows + 3) // 4 * 4):
-        keys = best[row * LANES :]
-        for lane in range(count):
-            keys[lane] = _LAST_KEY
-    for seen in range((len(candidates) + 3) // 4 * 4):
-        keys = space[seen % 4 * LANES :]
-        if seen < len(candidates):
-            measure(lanes, count, stations, candidates[seen], kth)
-            for lane in range(count):
-                bits = np.float64(kth[lane]).view(np.int64)
-                closest = min(bits, np.float64(nearest[lane]).view(np.int64))
-                keys[lane], nearest[lane] = bits ^ flip, np.int64(closest).view(np.float64)
-        else:
-            for lane in range(count):
-                keys[lane] = _LAST_KEY
-        if seen % 4 == 3:
-            _sort(space, count)
-            for row in range(0, min(seen, rows), 4):
-                _merge(best[row * LANES :], space, count)
-    keys = best[(rows - 1) * LANES :]
-    for lane in range(count):
-        kth[lane] = np.int64(keys[lane] ^ flip).view(np.float64) if len(candidates) else 0.0
-
-
-@subroutine
-def to_limits(kth: Floats, count: int, search: Search) -> None:
-    """Turn the k-th squared distances into those up to which each lane takes stations."""
-    for lane in range(count):
-        kth[lane] = widened(min(kth[lane], search.radius**2), search.rounding)
+    keep_loops_rolled()
+    (bounds, candidates), (lanes, nearest, kth) = runs, ranking
+    for run in range(len(bounds)):
+        cell, count, first, last = run_of(bounds, run)
+        for axis in range(points.shape[1]):
+            store(lanes, (run, axis), load_some(points[:, axis], cell, count))
+        spare = last - first - k if last - first > k else 0
+        rows, sign = (spare + 1, -1.0) if spare < k else (k, 1.0)
+        for row in range(4, rows + 7):
+            store(keys, row, spread(np.inf))
+        closest = spread(np.inf)
+        for seen in range((last - first + 3) & -4):
+            key = spread(np.inf)
+            if first + seen < last:
+                squared = measure(lanes, run, stations, candidates[first + seen])
+                key, closest = sign * squared, minimum(squared, closest)
+            store(keys, seen & 3, key)
+            if seen & 3 == 3:
+                _merge_new(keys, seen if seen < rows else rows)
+        store(nearest, run, closest)
+        store(kth, run, sign * load(keys, 3 + rows) if first < last else spread(0.0))
 
 
 @inlined
@@ -164,52 +170,39 @@ _trailing_zeros = trailing_zeros_or(_lowest_bit)
 
 
 @subroutine
-def _list_taken(taken: Ints, candidates: Ints, cells: Ints, counts: Ints, found: Ints) -> None:
-    for lane in range(len(cells)):
-        bits, count, row = taken[lane], counts[cells[lane]], found[cells[lane]]
-        while bits:
-            if count < len(row):
-                row[np.uint64(count)] = candidates[np.uint64(_trailing_zeros(bits))]
-            bits &= bits - 1
-            count += 1
-        counts[cells[lane]], taken[lane] = count, 0
-
-
-@kernel
 def gather_neighbors(
-    points: Floats, stations: Floats, tiles: Tiles, search: Search, counts: Ints, found: Ints
-) -> None:
-    """Add each cell's stations to its count, and list in its row of `found` as many as fit."""
-    use_wide_vectors()
-    lanes, space = aligned_rows(points.shape[1], LANES), ranking_space(search.k, stations)
-    squared, limits, taken = aligned(LANES), aligned(LANES), aligned(LANES).view(np.int64)
-    for lane in range(LANES):
-        taken[lane] = 0
-    for tile in range(len(tiles.first)):
-        cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
-        candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
-        count = len(cells)
-        load_lanes(points, cells, lanes)
-        rank(lanes, count, stations, candidates, search.k, space, squared, limits)
-        to_limits(limits, count, search)
-        # Each lane notes the candidates it takes as bits, which needs no branch.
-        for start in range(0, len(candidates), 63):
-            for bit in range(min(63, len(candidates) - start)):
-                measure(lanes, count, stations, candidates[start + bit], squared)
-                for lane in range(count):
-                    taken[lane] |= 1 << bit if squared[lane] <= limits[lane] else 0
-            _list_taken(taken, candidates[start:], cells, counts, found)
+    stations: Floats, runs: Runs, ranking: Ranking, search: Search, listed: Ints, counts: Ints,
+    found: Ints,
+) -> None:  # fmt: skip
+    """Add each cell's stations to its count, and list in its row of `found` as many as fit.
+
+    `listed` is working space, `MOST_LISTED` long.
+    """
+    keep_loops_rolled()
+    (bounds, candidates), lanes = runs, ranking.lanes
+    for run in range(len(bounds)):
+        start, cells, candidate, last = run_of(bounds, run)
+        limit = limit_of(load(ranking.kth, run), search)
+        while candidate < last:
+            # Each lane notes the stations that it takes as bits, which needs no branch.
+            taken, length = spread(0.0), 0
+            while candidate < last and length < MOST_LISTED:
+                station = listed[length] = candidates[candidate]
+                inside = measure(lanes, run, stations, station) <= limit
+                taken = where(inside, taken + (1 << length), taken)
+                candidate, length = candidate + 1, length + (bits_of(inside) != 0)
+            for cell in range(start, start + cells):
+                bits, count, row = int(lane_of(taken, cell - start)), counts[cell], found[cell]
+                while bits:
+                    if count < len(row):
+                        row[np.uint64(count)] = listed[np.uint64(_trailing_zeros(bits))]
+                    bits, count = bits & (bits - 1), count + 1
+                counts[cell] = count
 
 
-@kernel
-def nearest_squared(points: Floats, stations: Floats, tiles: Tiles, out: Floats) -> None:
-    k = min(1, len(stations))  # not a literal, for which numba would compile `rank` again
-    lanes, space = aligned_rows(points.shape[1], LANES), ranking_space(k, stations)
-    nearest, same = aligned(LANES), aligned(LANES)
-    for tile in range(len(tiles.first)):
-        cells = tiles.cells[tiles.starts[tile] : tiles.starts[tile + 1]]
-        candidates = tiles.stations[tiles.first[tile] : tiles.last[tile]]
-        load_lanes(points, cells, lanes)
-        rank(lanes, len(cells), stations, candidates, k, space, nearest, same)
-        for lane in range(len(cells)):
-            out[cells[lane]] = nearest[lane]
+@subroutine
+def by_cell(bounds: Ints, by_run: Floats, out: Floats) -> None:
+    """Put a vector for each run into the order of the cells."""
+    keep_loops_rolled()
+    for run in range(len(bounds)):
+        store_some(out, bounds[run, 0], bounds[run, 1], load(by_run, run))

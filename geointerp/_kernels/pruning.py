@@ -5,48 +5,86 @@ import math
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import kernel, subroutine
+from .jit import subroutine
 from .neighbors import Search
+from .simd import (
+    WIDTH,
+    bits_of,
+    keep_loops_rolled,
+    lane_numbers,
+    load,
+    load_some,
+    maximum,
+    minimum,
+    smallest,
+    spread,
+    store,
+    total,
+    where,
+)
 
-
-@kernel
-def tile_boxes(points: Floats, cells: Ints, starts: Ints, low: Floats, high: Floats) -> None:
-    for tile in range(len(low)):
-        for axis in range(points.shape[1]):
-            smallest, largest = np.inf, -np.inf
-            for i in range(starts[tile], starts[tile + 1]):
-                smallest = min(smallest, points[cells[i], axis])
-                largest = max(largest, points[cells[i], axis])
-            low[tile, axis], high[tile, axis] = smallest, largest
+_LOWER, _UPPER, _OUTSIDE, AXES = range(4)  # the rows of the working space; the axes come last
 
 
 @subroutine
-def _covering(values: Floats, count: int, k: int, guess: float) -> float:
-    """An upper bound on the k-th smallest value, with not many more than k values below it.
+def tile_boxes(points: Floats, bounds: Ints, starts: Ints, low: Floats, high: Floats) -> None:
+    """The corners of each tile t, which has the runs of cells bounds[starts[t]:starts[t + 1]]."""
+    keep_loops_rolled()
+    for tile in range(len(low)):
+        for axis in range(points.shape[1]):
+            least, most = spread(np.inf), spread(-np.inf)
+            for run in range(starts[tile], starts[tile + 1]):
+                x = load_some(points[:, axis], bounds[run, 0], bounds[run, 1])
+                least, most = minimum(x, least), maximum(x, most)
+            low[tile, axis], high[tile, axis] = smallest(least), -smallest(-most)
+
+
+@subroutine
+def _covering(work: Floats, count: int, k: int, guess: float) -> float:
+    """A bound on the k-th smallest of the upper ends, with not many more than k below it.
 
     Counting vectorises where sorting does not, and in a plane the count grows about linearly
     with squared distance, so the secant method needs only a few steps.
     """
-    low, high, below, above = 0.0, np.inf, 0, count
+    low, high, below, above = 0.0, np.inf, 0.0, float(count)
     for _ in range(24):
-        found = 0
-        for i in range(count):
-            found += values[i] <= guess
+        counts = spread(0.0)
+        for i in range(0, count, WIDTH):
+            counts = where(load(work, (_UPPER, i)) <= guess, counts + 1.0, counts)
+        found = total(counts)
         if found >= k:
             high, above = guess, found
         else:
             low, below = guess, found
-        if above <= k + k // 8 + 1 and high < np.inf:
-            break
         if high == np.inf:
             guess *= 1 + (k - found + 1) / (found + 0.25)
+        elif above <= k + (k >> 3) + 1:
+            break
         else:
-            guess = low + (high - low) * min(max((k + 1 - below) / (above - below), 0.1), 0.9)
+            share = minimum(maximum((k + 1 - below) / (above - below), 0.1), 0.9)
+            guess = low + (high - low) * share
     return high
 
 
 @subroutine
-def _prune(axes: Floats, given: Ints, box: Floats, search: Search, work: Floats, kept: Ints) -> int:
+def _measure_from_box(box: Floats, count: int, work: Floats) -> tuple[float, int]:
+    """Each station's squared distance from the centre and from the box. Return the nearest."""
+    nearest, places = spread(np.inf), spread(0.0)
+    for i in range(0, count, WIDTH):
+        squared = outside = spread(0.0)
+        for axis in range(box.shape[1]):
+            step = load(work, (AXES + axis, i)) - box[0, axis]
+            gap = maximum(abs(step) - box[1, axis], 0.0)
+            squared, outside = squared + step * step, outside + gap * gap
+        store(work, (_LOWER, i), squared)
+        store(work, (_OUTSIDE, i), outside)
+        nearest, places = minimum(squared, nearest), where(squared < nearest, i, places)
+    least = smallest(nearest)
+    return least, int(smallest(where(nearest <= least, places + lane_numbers(), count - 1)))
+
+
+@subroutine
+def _prune(given: Ints, box: Floats, search: Search, work: Floats, kept: Ints) -> int:
     """Keep the stations that may be among the k nearest of some point in a box (centre, half).
 
     With a reference point a, the squared distance from centre + u to a station s is
@@ -54,82 +92,71 @@ def _prune(axes: Floats, given: Ints, box: Floats, search: Search, work: Floats,
     range over the box is known. A station is out if its least exceeds k others' greatest. Taking
     the nearest station as a keeps the ranges tight even for a cluster seen from afar.
     """
-    count, lower, upper, outside = len(given), work[0], work[1], work[2]
-    for i in range(count):
-        lower[i] = upper[i] = outside[i] = 0.0
-    size = 0.0
-    for axis in range(len(axes)):
-        centre, half = box[0, axis], box[1, axis]
-        size += half
-        for i in range(count):
-            lower[i] += (axes[axis, i] - centre) ** 2
-            gap = abs(axes[axis, i] - centre) - half
-            outside[i] += gap * gap if gap > 0 else 0.0
-    threshold = np.inf
-    if search.k < count:
-        nearest, reference = np.inf, 0
-        for i in range(count):
-            if lower[i] < nearest:
-                nearest, reference = lower[i], i
-        for axis in range(len(axes)):
-            origin, width = axes[axis, reference], 2 * box[1, axis]
-            for i in range(count):
-                upper[i] += width * abs(axes[axis, i] - origin)
-        total = 0.0
-        for i in range(count):
-            lower[i], upper[i] = lower[i] - nearest - upper[i], lower[i] - nearest + upper[i]
-        for i in range(0, count, 4):
-            total += upper[i]
-        threshold = _covering(
-            upper, count, search.k, 8 * total * search.k / (count * count) + 1e-300
-        )
-        size += math.sqrt(threshold + nearest) + search.rounding
-        threshold += size * (1e-12 * size + 8 * search.rounding)  # room for ties
-    radius = search.radius * (1 + 1e-12) + 4 * search.rounding
-    found = 0
-    for i in range(count):
-        kept[found] = given[i]
-        found += (lower[i] <= threshold) & (outside[i] <= radius * radius)
-    return found
+    (k, radius, rounding), count, threshold = search, len(given), np.inf
+    nearest, reference = _measure_from_box(box, count, work)
+    if k < count:
+        sums = spread(0.0)
+        for i in range(0, count, WIDTH):
+            excess, swing = load(work, (_LOWER, i)) - nearest, spread(0.0)
+            for axis in range(box.shape[1]):
+                step = load(work, (AXES + axis, i)) - work[AXES + axis, reference]
+                swing = swing + 2 * box[1, axis] * abs(step)
+            store(work, (_LOWER, i), excess - swing)
+            store(work, (_UPPER, i), excess + swing)
+            sums = where(excess < np.inf, sums + (excess + swing), sums)
+        threshold = _covering(work, count, k, 2 * total(sums) * k / (count * count) + 1e-300)
+        size = math.sqrt(threshold + nearest) + rounding
+        for axis in range(box.shape[1]):
+            size += box[1, axis]
+        threshold += size * (1e-12 * size + 8 * rounding)  # room for ties
+    radius, found = radius * (1 + 1e-12) + 4 * rounding, np.uint64(0)
+    for start in range(0, count, WIDTH):
+        is_near = load(work, (_OUTSIDE, start)) <= radius * radius
+        bits = bits_of(is_near & (load(work, (_LOWER, start)) <= threshold))
+        for i in range(start, start + WIDTH if start + WIDTH < count else count):
+            kept[found] = given[np.uint64(i)]
+            found, bits = found + np.uint64(bits & 1), bits >> 1
+    return np.int64(found)  # type: ignore[return-value]
 
 
-@kernel
+@subroutine
 def narrow(
-    stations: Floats, search: Search, low: Floats, high: Floats, span: int,
-    parents: Ints, parent_starts: Ints, fan: int, children: Ints, starts: Ints, scratch: Floats,
+    stations: Floats, search: Search, boxes: Floats, parents: Ints, parent_starts: Ints, fan: int,
+    children: Ints, starts: Ints, work: Floats,
 ) -> None:  # fmt: skip
-    """Give each run of `span` tiles its share of the candidates of the `fan` times longer run."""
-    box, work, axes = np.empty((2, stations.shape[1])), scratch[:3], scratch[3:]
+    """Give each box its share of its parent's candidates. Each `fan` boxes have one parent.
+
+    `work` has `AXES` + d rows, each a vector longer than the most candidates.
+    """
+    keep_loops_rolled()
     starts[0] = 0
-    for run in range(len(starts) - 1):
-        for axis in range(len(axes)):
-            smallest, largest = np.inf, -np.inf
-            for tile in range(run * span, min((run + 1) * span, len(low))):
-                smallest, largest = min(smallest, low[tile, axis]), max(largest, high[tile, axis])
-            box[0, axis], box[1, axis] = (largest + smallest) / 2, (largest - smallest) / 2
-        given = parents[parent_starts[run // fan] : parent_starts[run // fan + 1]]
-        if run % fan == 0:
-            for axis in range(len(axes)):
-                for i in range(len(given)):
-                    axes[axis, i] = stations[given[i], axis]
-        kept = _prune(axes, given, box, search, work, children[starts[run] :])
-        starts[run + 1] = starts[run] + kept
+    for box in range(len(boxes)):
+        given = parents[parent_starts[box // fan] : parent_starts[box // fan + 1]]
+        for axis in range(stations.shape[1] if box % fan == 0 else 0):
+            row = work[AXES + axis]
+            for i in range(len(given)):
+                row[i] = stations[np.uint64(given[i]), axis]
+            store(row, len(given), spread(np.inf))
+        kept = _prune(given, boxes[box], search, work, children[starts[box] :])
+        starts[box + 1] = starts[box] + kept
 
 
-@kernel
+@subroutine
 def keep_not_excluded(
-    distances: Floats, stations: Ints, excluded: Ints, search: Search, total: int, counts: Ints
-) -> None:
-    """Pack each row's k nearest that are not excluded, and ties, at the front of `stations`.
+    distances: Floats, stations: Ints, excluded: Ints, search: Search, missing: int,
+    packed: Ints, counts: Ints,
+) -> None:  # fmt: skip
+    """Pack each row's k nearest that are not excluded, and ties, at the front of `packed`.
 
     The rows are a KD-tree's answers. One that may have more to give gets the count -1.
     """
-    packed, start = stations.reshape(-1), 0
+    keep_loops_rolled()
+    start = 0
     for row in range(len(stations)):
-        end, limit, is_complete = start, np.inf, stations.shape[1] == total
+        end, limit, is_complete = start, np.inf, stations.shape[1] == missing
         for j in range(stations.shape[1]):
             station = stations[row, j]
-            if station == total or distances[row, j] > limit:
+            if station == missing or distances[row, j] > limit:
                 is_complete = True
                 break
             matches = 0

@@ -1,23 +1,33 @@
 """Radial functions, and sums of them plus a polynomial, for many small patches at once.
 
 Patch p owns the columns starts[p]:starts[p + 1] of `targets`, which is (d, count).
+`lanes` is working space for one run of them, as (1, d, lanes).
 """
 
-import math
 from typing import NamedTuple
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel, subroutine
-from .neighbors import measure
-from .scratch import aligned, aligned_rows
+from .jit import inlined, subroutine
+from .neighbors import FIRST_RUN, load_run, measure
+from .simd import (
+    WIDTH,
+    Vector,
+    keep_loops_rolled,
+    load,
+    load_some,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    store_some,
+    where,
+)
 from .vector_math import exp, log
 
 (
     POLYHARMONIC, MULTIQUADRIC, INVERSE_MULTIQUADRIC, INVERSE_QUADRATIC, GAUSSIAN, WENDLAND,
     SPHERICAL, MATERN,
 ) = range(8)  # fmt: skip
-
-_STRIP = 256  # cells whose working arrays stay in the first-level cache
 
 
 class KernelParameters(NamedTuple):
@@ -39,199 +49,119 @@ class KernelParameters(NamedTuple):
 
 
 @inlined
-def _polyharmonic(squared: Floats, count: int, order: int, scale: float, out: Floats) -> None:
-    if order == 2:
-        for lane in range(count):
-            t = scale * squared[lane]
-            out[lane] = 0.5 * t * log(t)
-        return
-    sign = 1.0 if order // 2 % 2 else -1.0
-    if order % 2:
-        for lane in range(count):
-            out[lane] = sign * math.sqrt(scale * squared[lane])
-    else:
-        for lane in range(count):
-            out[lane] = sign * 0.5 * log(scale * squared[lane])
-    for _ in range(order // 2):
-        for lane in range(count):
-            out[lane] *= scale * squared[lane]
-
-
-@kernel
-def apply_radial_function(
-    squared: Floats, count: int, parameters: KernelParameters, out: Floats
-) -> None:
-    """The function at the first `count` squared distances."""
-    kind, scale = parameters.kind, parameters.epsilon**2
+def radial_function(squared: Vector, parameters: KernelParameters) -> Vector:
+    """The function at squared distances."""
+    kind, order, epsilon, amplitude, nugget, rounding = parameters[:6]
+    t = epsilon * epsilon * squared
     if kind == POLYHARMONIC:
-        _polyharmonic(squared, count, parameters.order, scale, out)
+        value = (1.0 if order & 2 else -1.0) * (sqrt(t) if order & 1 else 0.5 * log(t))
+        for _ in range(order >> 1):
+            value = value * t
     elif kind == MULTIQUADRIC:
-        for lane in range(count):
-            out[lane] = -math.sqrt(1 + scale * squared[lane])
+        value = -sqrt(1.0 + t)
     elif kind == INVERSE_MULTIQUADRIC:
-        for lane in range(count):
-            out[lane] = 1 / math.sqrt(1 + scale * squared[lane])
+        value = 1.0 / sqrt(1.0 + t)
     elif kind == INVERSE_QUADRATIC:
-        for lane in range(count):
-            out[lane] = 1 / (1 + scale * squared[lane])
-    elif kind == GAUSSIAN:
-        for lane in range(count):
-            out[lane] = _decay(scale * squared[lane])
+        value = 1.0 / (1.0 + t)
     elif kind == WENDLAND:
-        for lane in range(count):
-            r = min(math.sqrt(scale * squared[lane]), 1.0)
-            out[lane] = (1 - r) ** 6 * ((35 * r + 18) * r + 3)
-    elif kind == SPHERICAL:
-        for lane in range(count):
-            out[lane] = _spherical(scale * squared[lane])
+        r = minimum(sqrt(t), 1.0)
+        cube = (1.0 - r) * (1.0 - r) * (1.0 - r)
+        value = cube * cube * ((35.0 * r + 18.0) * r + 3.0)
     else:
-        for lane in range(count):
-            out[lane] = _matern(scale * squared[lane], parameters.order)
-    if parameters.amplitude != 1 or parameters.nugget:
-        amplitude, nugget, on_station = (
-            parameters.amplitude,
-            parameters.nugget,
-            parameters.rounding**2,
-        )
-        for lane in range(count):
-            out[lane] = amplitude * out[lane] + (nugget if squared[lane] <= on_station else 0.0)
-    if parameters.second_amplitude:
-        _add_second_structure(squared, count, parameters, out)
+        value = _correlation(t, kind, order)
+    value = amplitude * value + where(squared <= rounding * rounding, nugget, 0.0)
+    kind, order, epsilon, amplitude = parameters[6:]
+    if amplitude:
+        return value + amplitude * _correlation(epsilon * epsilon * squared, kind, order)
+    return value
 
 
 @inlined
-def _add_second_structure(
-    squared: Floats, count: int, parameters: KernelParameters, out: Floats
-) -> None:
-    amplitude, scale = parameters.second_amplitude, parameters.second_epsilon**2
-    if parameters.second_kind == SPHERICAL:
-        for lane in range(count):
-            out[lane] += amplitude * _spherical(scale * squared[lane])
-    elif parameters.second_kind == GAUSSIAN:
-        for lane in range(count):
-            out[lane] += amplitude * _decay(scale * squared[lane])
-    else:
-        for lane in range(count):
-            out[lane] += amplitude * _matern(scale * squared[lane], parameters.second_order)
-
-
-@inlined
-def _spherical(squared: float) -> float:
-    r = min(math.sqrt(squared), 1.0)
-    return (1 - r) ** 2 * (1 + 0.5 * r)
-
-
-@inlined
-def _matern(squared: float, order: int) -> float:
-    r, linear, quadratic = math.sqrt(squared), 1.0 * (order > 0), (order > 1) / 3
-    return ((quadratic * r + linear) * r + 1) * _decay(r)
-
-
-@inlined
-def _decay(x: float) -> float:
-    """exp(-x), cut off before products of it become subnormal, which is very slow."""
-    return exp(-min(x, 200.0)) if x < 200.0 else 0.0
-
-
-@kernel
-def squared_distances(targets: Floats, centres: Floats, out: Floats) -> None:
-    """From (patches, d, count) targets to (patches, m, d) centres, into out[:, :m, :count]."""
-    for patch in range(len(centres)):
-        lanes, stations = targets[patch], centres[patch]
-        for station in range(len(stations)):
-            measure(lanes, lanes.shape[1], stations, station, out[patch, station])
-
-
-@kernel
-def radial_function_in_place(squared: Floats, parameters: KernelParameters) -> None:
-    values = aligned(_STRIP)
-    for start in range(0, len(squared), _STRIP):
-        strip, count = squared[start:], min(_STRIP, len(squared) - start)
-        apply_radial_function(strip, count, parameters, values)
-        for lane in range(count):
-            strip[lane] = values[lane]
-
-
-@kernel
-def add_radial_terms(
-    targets: Floats,
-    starts: Ints,
-    centres: Floats,
-    weights: Floats,
-    parameters: KernelParameters,
-    sums: Floats,
-) -> None:
-    """Add Σ weight · φ over the (patches, m, d) centres, always in their order."""
-    lanes, squared, values = aligned_rows(len(targets), _STRIP), aligned(_STRIP), aligned(_STRIP)
-    is_thin_plate = (
-        (parameters.kind == POLYHARMONIC) & (parameters.order == 2) & (len(targets) == 2)
-    ) & ((parameters.nugget == 0) & (parameters.second_amplitude == 0))
-    for patch in range(len(centres)):
-        stations = centres[patch]
-        for start in range(starts[patch], starts[patch + 1], _STRIP):
-            count, total = min(_STRIP, starts[patch + 1] - start), sums[start:]
-            # A few spare lanes cost less than a loop's scalar remainder.
-            padded = (count + 15) // 16 * 16
-            for axis in range(len(targets)):
-                strip = targets[axis, start:]
-                for lane in range(count):
-                    lanes[axis, lane] = strip[lane]
-                for lane in range(count, padded):
-                    lanes[axis, lane] = strip[0]
-            if is_thin_plate:
-                _thin_plate_sums(lanes, padded, stations, weights[patch], parameters, values)
-                for lane in range(count):
-                    total[lane] += values[lane]
-                continue
-            for station in range(len(stations)):
-                measure(lanes, padded, stations, station, squared)
-                apply_radial_function(squared, padded, parameters, values)
-                weight = weights[patch, station]
-                for lane in range(count):
-                    total[lane] += weight * values[lane]
+def _correlation(squared: Vector, kind: int, order: int) -> Vector:
+    """A spherical, Gaussian or Matérn structure of a variogram."""
+    if kind == SPHERICAL:
+        r = minimum(sqrt(squared), 1.0)
+        return (1.0 - r) * (1.0 - r) * (1.0 + 0.5 * r)
+    x, factor = squared, spread(1.0)
+    if kind == MATERN:
+        x = sqrt(squared)
+        factor = ((order > 1) / 3 * x + 1.0 * (order > 0)) * x + 1.0
+    # It is cut off before products of it become subnormal, which is very slow.
+    return where(x < 200.0, factor * exp(-minimum(x, 200.0)), 0.0)
 
 
 @subroutine
-def _thin_plate_sums(
-    lanes: Floats, count: int, stations: Floats, weights: Floats, parameters: KernelParameters,
-    sums: Floats,
+def squared_distances(targets: Floats, centres: Floats, lanes: Floats, out: Floats) -> None:
+    """From (patches, d, count) targets to (patches, m, d) centres, into out[:, :m, :count]."""
+    keep_loops_rolled()
+    for patch in range(len(centres)):
+        stations = centres[patch]
+        for start in range(0, targets.shape[2], WIDTH):
+            count = load_run(targets[patch], start, targets.shape[2], lanes)
+            for station in range(len(stations)):
+                squared = measure(lanes, FIRST_RUN, stations, station)
+                store_some(out[patch, station], start, count, squared)
+
+
+@subroutine
+def radial_function_in_place(squared: Floats, parameters: KernelParameters) -> None:
+    keep_loops_rolled()
+    for start in range(0, len(squared), WIDTH):
+        count = min(len(squared) - start, WIDTH)
+        some = load(squared, start) if count == WIDTH else load_some(squared, start, count)
+        store_some(squared, start, count, radial_function(some, parameters))
+
+
+@subroutine
+def add_radial_terms(
+    targets: Floats, starts: Ints, centres: Floats, weights: Floats, parameters: KernelParameters,
+    lanes: Floats, sums: Floats,
 ) -> None:  # fmt: skip
-    """The default kernel on a plane, which takes a third less time in one loop than in four."""
-    scale = parameters.epsilon**2
-    for lane in range(count):
-        sums[lane] = 0.0
-    for station in range(len(stations)):
-        x, y = stations[station, 0], stations[station, 1]
-        weight = 0.5 * parameters.amplitude * weights[station]
-        for lane in range(count):
-            t = scale * ((lanes[0, lane] - x) ** 2 + (lanes[1, lane] - y) ** 2)
-            sums[lane] += weight * t * log(t)
+    """Add Σ weight · φ over the (patches, m, d) centres, always in their order."""
+    keep_loops_rolled()
+    is_thin_plate = (parameters.kind == POLYHARMONIC) & (parameters.order == 2)
+    is_thin_plate &= (parameters.nugget == 0) & (parameters.second_amplitude == 0)
+    scale = parameters.epsilon * parameters.epsilon
+    for patch in range(len(centres)):
+        stations, own = centres[patch], weights[patch]
+        for start in range(starts[patch], starts[patch + 1], WIDTH):
+            count, total = load_run(targets, start, starts[patch + 1], lanes), spread(0.0)
+            if is_thin_plate:  # the default is quicker in a loop of its own
+                for station in range(len(stations)):
+                    t = scale * measure(lanes, FIRST_RUN, stations, station)
+                    total = total + own[station] * t * log(t)
+                total = 0.5 * parameters.amplitude * total
+            else:
+                for station in range(len(stations)):
+                    squared = measure(lanes, FIRST_RUN, stations, station)
+                    total = total + own[station] * radial_function(squared, parameters)
+            store_some(sums, start, count, load_some(sums, start, count) + total)
 
 
-@kernel
+@subroutine
 def add_polynomials(
     targets: Floats, starts: Ints, origins: Floats, axes: Floats, exponents: Ints,
-    coefficients: Floats, sums: Floats,
+    coefficients: Floats, lanes: Floats, sums: Floats,
 ) -> None:  # fmt: skip
-    """Add each patch's polynomial in the coordinates (target - origin) @ axes."""
-    local, term = aligned_rows(axes.shape[2], _STRIP), aligned(_STRIP)
+    """Add each patch's polynomial in the coordinates (target - origin) @ axes.
+
+    `lanes` has a second run, for those coordinates.
+    """
+    keep_loops_rolled()
     for patch in range(len(origins)):
-        for start in range(starts[patch], starts[patch + 1], _STRIP):
-            count, total = min(_STRIP, starts[patch + 1] - start), sums[start:]
-            for new in range(len(local)):
-                for lane in range(count):
-                    local[new, lane] = 0.0
+        for start in range(starts[patch], starts[patch + 1], WIDTH):
+            count = load_run(targets, start, starts[patch + 1], lanes)
+            for new in range(axes.shape[2]):
+                local = spread(0.0)
                 for axis in range(len(targets)):
-                    strip = targets[axis, start:]
-                    origin, factor = origins[patch, axis], axes[patch, axis, new]
-                    for lane in range(count):
-                        local[new, lane] += (strip[lane] - origin) * factor
+                    offset = load(lanes, (0, axis)) - origins[patch, axis]
+                    local = local + offset * axes[patch, axis, new]
+                store(lanes, (1, new), local)
+            total = load_some(sums, start, count)
             for monomial in range(len(exponents)):
-                for lane in range(count):
-                    term[lane] = coefficients[patch, monomial]
-                for new in range(len(local)):
+                term = spread(coefficients[patch, monomial])
+                for new in range(axes.shape[2]):
                     for _ in range(exponents[monomial, new]):
-                        for lane in range(count):
-                            term[lane] *= local[new, lane]
-                for lane in range(count):
-                    total[lane] += term[lane]
+                        term = term * load(lanes, (1, new))
+                total = total + term
+            store_some(sums, start, count, total)

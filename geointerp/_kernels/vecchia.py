@@ -1,53 +1,43 @@
 """The terms of Vecchia's (1988) approximation to a Gaussian likelihood."""
 
-import math
-
-import numpy as np
-
 from .._types import Floats
-from .jit import kernel
-from .radial import KernelParameters, apply_radial_function
+from .jit import subroutine
+from .radial import KernelParameters, radial_function
+from .simd import keep_loops_rolled, load, maximum, spread, sqrt, store
 
 
-@kernel
+@subroutine
 def innovations(
-    squared: Floats, series: Floats, noise: Floats, parameters: KernelParameters, out: Floats
-) -> None:
+    squared: Floats, series: Floats, noise: Floats, parameters: KernelParameters, factor: Floats,
+    out: Floats,
+) -> None:  # fmt: skip
     """The innovation of each small set's last station: its residual given its predecessors.
 
     Sets lie side by side in lanes. `squared` is (groups, pairs, lanes), listing the lower triangle
     row by row, `series` is (groups, k, stations, lanes), and `noise` (groups, stations, lanes) adds
     to the diagonal. `out` is (k + 1, groups, lanes): each series' innovations over their standard
-    deviation, then that deviation.
+    deviation, then that deviation. `factor` is working space, (stations + k, stations, lanes).
     """
-    count, size, lanes = series.shape[1], series.shape[2], series.shape[3]
-    # The series are solved for as more rows of the Cholesky factor.
-    factor, reciprocal = np.empty((size + count, size, lanes)), np.empty((size, lanes))
-    entry = np.empty(lanes)
+    keep_loops_rolled()
+    count, size = series.shape[1], series.shape[2]
     variance = parameters.amplitude + parameters.second_amplitude + parameters.nugget
     for group in range(len(squared)):
-        for i in range(size + count):
-            for j in range(min(i + 1, size)):
+        # The series are solved for as more rows of the Cholesky factor. Its diagonal is inverted.
+        for j in range(size):
+            reciprocal = spread(1.0)
+            for i in range(j, size + count):
                 if i >= size:
-                    for lane in range(lanes):
-                        entry[lane] = series[group, i - size, j, lane]
-                elif j < i:
-                    apply_radial_function(
-                        squared[group, i * (i - 1) // 2 + j], lanes, parameters, entry
-                    )
+                    entry = load(series, (group, i - size, j))
+                elif i > j:
+                    pair = (i * (i - 1) >> 1) + j
+                    entry = radial_function(load(squared, (group, pair)), parameters)
                 else:
-                    for lane in range(lanes):
-                        entry[lane] = variance + noise[group, i, lane]
+                    entry = variance + load(noise, (group, i))
                 for k in range(j):
-                    for lane in range(lanes):
-                        entry[lane] -= factor[i, k, lane] * factor[j, k, lane]
-                if j == i:
-                    for lane in range(lanes):
-                        reciprocal[j, lane] = 1 / math.sqrt(max(entry[lane], 1e-15))
-                for lane in range(lanes):
-                    factor[i, j, lane] = entry[lane] * reciprocal[j, lane]
+                    entry = entry - load(factor, (i, k)) * load(factor, (j, k))
+                if i == j:
+                    entry, reciprocal = spread(1.0), 1.0 / sqrt(maximum(entry, 1e-15))
+                store(factor, (i, j), entry * reciprocal)
         for k in range(count):
-            for lane in range(lanes):
-                out[k, group, lane] = factor[size + k, size - 1, lane]
-        for lane in range(lanes):
-            out[count, group, lane] = 1 / reciprocal[size - 1, lane]
+            store(out, (k, group), load(factor, (size + k, size - 1)))
+        store(out, (count, group), 1.0 / load(factor, (size - 1, size - 1)))

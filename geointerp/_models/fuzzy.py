@@ -26,8 +26,9 @@ from .._kernels.fuzzy import (
     weigh_splines,
     weighted_mean,
 )
-from .._kernels.fuzzy_lines import Surroundings, mean_of_lines
-from .._kernels.neighbors import LANES
+from .._kernels.fuzzy_lines import SLOT_ROWS, Surroundings, mean_of_lines
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import keyword, option_name
@@ -332,7 +333,7 @@ class FittedFuzzy(Fitted[Fuzzy]):
             )  # fmt: skip
             ratio = _spacing_ratio(axes, draw.pool) if self._adapts else 0.0
             if fused:
-                results = mean_of_lines(around, draw.tuples, criteria, ratio)
+                results = _mean_of_lines(around, draw.tuples, criteria, ratio)
             else:
                 results = _summarize_splines(around, draw.tuples, criteria, ratio, statistic)
             for whole, result in zip(found, results, strict=True):
@@ -356,6 +357,14 @@ class FittedFuzzy(Fitted[Fuzzy]):
         )
         radius = np.full(len(cells), np.where(high > low, radius, np.inf))
         return mean - radius, mean + radius
+
+
+def _mean_of_lines(
+    around: Surroundings, tuples: Ints, criteria: SplineCriteria, spacing_ratio: float
+) -> _EnsembleSummary:
+    slots, out = around.chosen.shape[1], np.empty((4, len(around.chosen)))
+    mean_of_lines(around, tuples, criteria, spacing_ratio, aligned(slots, SLOT_ROWS, WIDTH), out)
+    return _EnsembleSummary(*out)
 
 
 def _summarize_splines(
@@ -412,7 +421,7 @@ def _balanced_tuples(size: int, order: int, count: int, seed: int) -> Ints:
 
 
 def _batch_size(slots: int, splines: int) -> int:
-    return LANES * max(_CACHED // max(slots, splines) // LANES, 1)
+    return WIDTH * max(_CACHED // max(slots, splines) // WIDTH, 1)
 
 
 def _index(rising: Ints) -> slice | Ints:

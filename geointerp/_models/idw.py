@@ -10,11 +10,13 @@ import numpy as np
 from .._checks import check_number, is_auto
 from .._errors import InputError
 from .._geometry.cells import Cells
-from .._geometry.neighbors import candidates, search_for
+from .._geometry.neighbors import candidates, ranked, search_for
 from .._geometry.sites import Sites
 from .._kernels.idw import Weighting, add_idw_terms, add_inverse_squares, idw_nearest
 from .._kernels.idw_slices import idw_slices
 from .._kernels.neighbors import Search
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import keyword
@@ -127,19 +129,10 @@ class FittedIDW(Fitted[IDW]):
         return Estimate(np.clip(means, *self.value_range, out=means), counts)
 
     def _from_nearest(self, cells: Cells) -> Estimate:
+        sites, search = self._metric_sites, self.search
         means, counts = np.empty(len(cells)), np.empty(len(cells))
-        tiles = candidates(self._metric_sites, cells, self.search)
-        stations = self._metric_sites.points
-        idw_nearest(
-            cells.points,
-            stations,
-            self.values,
-            tiles,
-            self.search,
-            self.weighting,
-            means,
-            counts,
-        )
+        runs, ranking = ranked(sites, cells, search)
+        idw_nearest(sites.points, self.values, runs, ranking, search, self.weighting, means, counts)
         return Estimate(means, counts)
 
     def _from_all(self, cells: Cells) -> Estimate:
@@ -150,10 +143,13 @@ class FittedIDW(Fitted[IDW]):
         values = self.values - middle
 
         is_usual = weighting.power == 2 and self._metric_sites.dimensions == 2
-        add_terms = add_inverse_squares if is_usual else add_idw_terms
+        lanes = aligned(1, self._metric_sites.dimensions, WIDTH)
 
         def add(targets: Floats, chosen: Ints, sums: Floats) -> None:
-            add_terms(targets, stations, values, chosen, weighting, unit, sums)
+            if is_usual:
+                add_inverse_squares(targets, stations, values, chosen, weighting, unit, sums)
+            else:
+                add_idw_terms(targets, stations, values, chosen, weighting, unit, lanes, sums)
 
         nodes = 14 if weighting.power <= 3 else 18
         total, weighted = radial_sums(
@@ -182,10 +178,10 @@ class IDWSlices:
 
     def __call__(self, cells: Cells) -> Floats:
         cells = cells.transformed(self.sites.transform)
-        tiles = candidates(self.sites, cells, self.search._replace(k=self.listed))
+        runs = candidates(self.sites, cells, self.search._replace(k=self.listed))
         means = np.empty((self.values.shape[1], len(cells)))
         idw_slices(
-            cells.points, self.sites.points, self.present, self.values, self.limits, tiles,
+            cells.points, self.sites.points, self.present, self.values, self.limits, runs,
             self.listed, self.search, self.weighting, self.fewest, means,
         )  # fmt: skip
         return means

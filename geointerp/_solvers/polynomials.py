@@ -10,6 +10,8 @@ from .._checks import check_memory
 from .._geometry.sites import Sites
 from .._kernels.jacobi import orthogonalise
 from .._kernels.radial import add_polynomials
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._options.spelling import option_name
 from .._types import Floats, Ints
 
@@ -65,7 +67,8 @@ class Polynomials(NamedTuple):
     def add(self, degree: int, targets: Floats, starts: Ints, sums: Floats) -> None:
         """Add their values at (d, count) targets, of which each patch has a run."""
         exponents = exponents_up_to(degree, self.axes.shape[2])
-        add_polynomials(targets, starts, *self[:2], exponents, self.coefficients, sums)
+        lanes = aligned(2, len(targets), WIDTH)
+        add_polynomials(targets, starts, *self[:2], exponents, self.coefficients, lanes, sums)
 
 
 class PolynomialBasis:

@@ -9,6 +9,8 @@ import numpy as np
 from .._errors import InputError
 from .._kernels import radial as kernels
 from .._kernels.radial import KernelParameters
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._types import Floats, Ints
 
 _PAIRS_AT_ONCE = 2**18
@@ -60,8 +62,8 @@ class Radial:
     def between(self, centres: Floats, targets: Floats, border: int = 0) -> Floats:
         """The matrices from (patches, m, d) centres to targets, with `border` spare rows."""
         squared = np.zeros((len(centres), centres.shape[1] + border, targets.shape[1] + border))
-        lanes = np.ascontiguousarray(targets.transpose(0, 2, 1))
-        kernels.squared_distances(lanes, np.ascontiguousarray(centres), squared)
+        columns, lanes = np.ascontiguousarray(targets.mT), aligned(1, centres.shape[2], WIDTH)
+        kernels.squared_distances(columns, np.ascontiguousarray(centres), lanes, squared)
         return self._of_squared(squared)
 
     def add_sums(
@@ -69,7 +71,10 @@ class Radial:
     ) -> None:
         """Add Σ weight · φ at (d, count) targets, of which each patch has a run."""
         if self.function is None:
-            kernels.add_radial_terms(targets, starts, centres, weights, self.parameters, sums)
+            lanes = aligned(1, len(targets), WIDTH)
+            kernels.add_radial_terms(
+                targets, starts, centres, weights, self.parameters, lanes, sums
+            )
             return
         step = max(_PAIRS_AT_ONCE // max(centres.shape[1], 1), 2)
         for patch, (first, last) in enumerate(pairwise(starts)):

@@ -13,6 +13,8 @@ from scipy.spatial import cKDTree
 
 from .._geometry.sites import Sites, duplicate_distance
 from .._kernels.radial import KernelParameters
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._kernels.vecchia import innovations
 from .._types import Floats, Ints
 
@@ -20,7 +22,6 @@ from .._types import Floats, Ints
 _PREDECESSORS = 20
 _MOST_TERMS = 2048
 _MOST_NOISE_STEPS = 8
-_LANES = 32
 _FAR = 1e100  # a squared distance that leaves no correlation
 
 
@@ -47,8 +48,8 @@ class Likelihood:
     def __init__(self, sites: Sites, series: Floats, third_axis: Floats | None = None) -> None:
         sets = sites.cached("predecessors", lambda: _with_predecessors(sites))
         self._count = len(sets)
-        sets = np.pad(sets, ((0, -len(sets) % _LANES), (0, 0)), constant_values=-1)
-        sets = sets.reshape(-1, _LANES, sets.shape[1]).transpose(0, 2, 1)
+        sets = np.pad(sets, ((0, -len(sets) % WIDTH), (0, 0)), constant_values=-1)
+        sets = sets.reshape(-1, WIDTH, sets.shape[1]).transpose(0, 2, 1)
         present = sets >= 0
         self._series = np.stack(
             [present, *(each[sets] * present for each in np.atleast_2d(series))], axis=1
@@ -97,8 +98,10 @@ class Likelihood:
         return whitened
 
     def _whiten(self, squared: Floats, noise: Floats, parameters: KernelParameters) -> Whitened:
-        out = np.empty((self._series.shape[1] + 1, len(squared), _LANES))
-        innovations(squared, self._series, noise, parameters, out)
+        out = np.empty((self._series.shape[1] + 1, len(squared), WIDTH))
+        _, count, size, _ = self._series.shape
+        factor = aligned(size + count, size, WIDTH)
+        innovations(squared, self._series, noise, parameters, factor, out)
         rows = out.reshape(len(out), -1)[:, : self._count]
         ones, series, deviations = rows[0], rows[1:-1], rows[-1]
         information = ones @ ones  # about the mean
