@@ -132,6 +132,8 @@ def points_of(geometries: NDArray[np.object_]) -> tuple[Floats, Ints]:
             f"{geometries[other[0]].geom_type}. Use their centroids: "
             "frame.set_geometry(frame.centroid)."
         )
+    if (kinds == _POINT).all() and len(found := shapely.get_coordinates(geometries)) == len(kinds):
+        return found, np.arange(len(kinds))
     found, owners = shapely.get_coordinates(geometries, return_index=True)
     counts = np.bincount(owners, minlength=len(kinds))
     rows = np.repeat(np.arange(len(kinds)), np.maximum(counts, 1))

@@ -140,4 +140,4 @@ def _has_a_value(
     if sites is None or reach == math.inf or not len(world):
         return bool(len(world))
     bound = reach * (1 + 1e-9) + sites.rounding + 1e-12
-    return bool(np.isfinite(sites.tree.query(world, distance_upper_bound=bound)[0]).any())
+    return bool(np.isfinite(sites.tree.query(world, [1], distance_upper_bound=bound)[0]).any())

@@ -26,7 +26,7 @@ IN_GAP = -1
 class HeldOutModel(NamedTuple):
     """How a model predicts without some stations, as `Fitted.held_out` and its kin do."""
 
-    rows: Callable[[Ints], Floats]
+    at: Callable[[Cells], Floats]  # stations, each without those that it has `excluded`
     together: Callable[[Bools, Ints], Floats]
 
 
@@ -44,7 +44,7 @@ def single_stations(sites: Sites) -> Ints:
     if len(sites) <= _MOST_HELD_OUT:
         return rng.permutation(len(sites))
     centres = rng.choice(len(sites), _SINGLE_CASES // _CLUMP, replace=False)
-    return sites.tree.query(sites.points[centres], _CLUMP)[1].T.ravel()
+    return sites.tree.query(sites.points[centres], range(1, _CLUMP + 1))[1].T.ravel()
 
 
 def feature_builder(sites: Sites, values: Floats, stations: Ints, errors: Floats) -> FeatureBuilder:
@@ -58,17 +58,20 @@ def feature_builder(sites: Sites, values: Floats, stations: Ints, errors: Floats
 
 
 def held_out_cases(
-    builder: FeatureBuilder, model: HeldOutModel, alone: Ints, predicted: Floats
+    builder: FeatureBuilder, model: HeldOutModel, alone: Cells, predicted: Floats
 ) -> Cases:
     """Add clusters and wide gaps to the predictions of the stations that were held out `alone`."""
-    sites, alone, predicted = builder.sites, alone[:_SINGLE_CASES], predicted[:_SINGLE_CASES]
+    if len(alone) > _SINGLE_CASES:
+        alone, predicted = alone.take(slice(_SINGLE_CASES)), predicted[:_SINGLE_CASES]
+    sites, singles = builder.sites, alone.excluded
+    assert singles is not None
 
     def in_cluster(size: int) -> Cases:
-        excluded, found = alone, predicted
+        excluded, cells, found = singles, alone, predicted
         if size:
-            excluded = holdout.leave_cluster_out(sites, alone[: _CLUSTER_CASES[size], 0], size)
-            found = model.rows(excluded)
-        features = builder.features_at(Cells.at(sites.world[excluded[:, 0]], excluded), found)
+            excluded = holdout.with_clusters(sites, singles[: _CLUSTER_CASES[size]], size)
+            found = model.at(cells := sites.cells(excluded[:, 0], excluded))
+        features = builder.features_at(cells, found)
         return Cases(
             excluded[:, 0], found, features, np.ones(len(found)), np.full(len(found), size)
         )
@@ -80,7 +83,8 @@ def held_out_cases(
 
     wide = [in_gaps(gaps) for gaps in moved_gaps(sites)]
     largest = _LARGEST_BESIDE_GAPS if wide else len(sites) / 3
-    batches = thread_map(in_cluster, [0, *(size for size in _CLUSTER_CASES if size <= largest)])
+    sizes = [0, *(size for size in _CLUSTER_CASES if size <= largest)]
+    batches = (thread_map if sites.is_large else map)(in_cluster, sizes)
     joined = Cases(*map(np.hstack, zip(*batches, *wide, strict=True)))
     cases = Cases(*(part.compress(np.isfinite(joined.predicted), axis=-1) for part in joined))
     # The clusters are around the same stations, so their errors are not independent.

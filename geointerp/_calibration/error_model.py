@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
+from scipy.optimize import nnls
 
 from .._kernels.error_features import (
     CONTRAST,
@@ -99,16 +99,36 @@ def _regression(terms: Floats, weights: Floats, priors: Floats) -> Callable[[Flo
     differences = np.diff(np.eye(len(expected))[1 : 1 + HINGES], axis=0)
     penalty = np.diag(precision) + _SECOND_DIFFERENCE_PENALTY * differences.T @ differences
     weighted = terms.T * weights
-    root = np.linalg.cholesky(weighted @ terms + penalty)
+    solve = bounded_least_squares(weighted @ terms + penalty, low, high)
 
     def regress(sizes: Floats) -> Floats:
         sizes = np.maximum(sizes, 1e-3 * sizes.mean() + 1e-300)
         working = np.log(sizes) + 0.5
         for _ in range(4):
-            right = np.linalg.solve(root, weighted @ working + penalty @ expected)
-            fitted = lsq_linear(root.T, right, (low, high), method="bvls").x
+            fitted = solve(weighted @ working + penalty @ expected)
             logs = terms @ fitted
             working = logs + np.minimum(sizes * np.exp(-logs), 6.0) - 1  # capped against outliers
         return fitted
 
     return regress
+
+
+def bounded_least_squares(normal: Floats, low: Floats, high: Floats) -> Callable[[Floats], Floats]:
+    """A function from the right side of the normal equations to the solution within bounds.
+
+    It is Lawson and Hanson's (1974) least distance programming, which takes a tenth of the time of
+    SciPy's `lsq_linear`.
+    """
+    whitening, limits = np.linalg.inv(np.linalg.cholesky(normal)), np.append(low, -high)
+    constraints = np.vstack([np.eye(len(low)), -np.eye(len(low))])[np.isfinite(limits)]
+    directions, limits = whitening @ constraints.T, limits[np.isfinite(limits)]
+    last = np.eye(len(low) + 1)[-1]
+
+    def solve(right: Floats) -> Floats:
+        free = whitening @ right
+        violations = limits - free @ directions
+        multipliers = nnls(np.vstack([directions, violations]), last)[0]
+        step = directions @ multipliers / (1 - violations @ multipliers)
+        return ((free + step) @ whitening).clip(low, high)
+
+    return solve

@@ -9,13 +9,13 @@ from .._geometry.neighbors import ranked, search_for
 from .._geometry.sites import Sites
 from .._kernels.error_features import (
     FEATURE_COUNT,
+    WORK,
     ErrorScale,
     Readings,
     apply_error_scale,
     error_features,
 )
 from .._kernels.scratch import aligned
-from .._kernels.simd import WIDTH
 from .._types import Floats
 from .gaps import Gaps
 
@@ -44,13 +44,12 @@ class FeatureBuilder:
     def _rows(self, cells: Cells, estimate: Floats, model: ErrorScale, count: int) -> Floats:
         search, out = search_for(self.sites, _NEIGHBORS), np.empty((count, len(cells)))
         runs, ranking = ranked(self.sites, cells, search)
-        rows = aligned(FEATURE_COUNT, WIDTH)
-        error_features(estimate, self.readings, runs, ranking, model, rows, out)
+        error_features(estimate, self.readings, runs, ranking, model, aligned(*WORK), out)
         return out
 
 
 def predictors_from(features: Floats, estimate: Floats, model: ErrorScale) -> Floats:
     """As `FeatureBuilder.predictors_at`, for features that are known already."""
     out = np.empty((3, len(estimate)))
-    apply_error_scale(model, features, estimate, aligned(FEATURE_COUNT, WIDTH), out)
+    apply_error_scale(model, features, estimate, aligned(*WORK)[0], out)
     return out

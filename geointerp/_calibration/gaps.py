@@ -8,8 +8,8 @@ The constants were set by judgement, and compared as `intervals.py` describes.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from .._geometry.kd_tree import tree_of
 from .._geometry.sites import Sites
 from .._geometry.space import east_and_north
 from .._types import Bools, Floats, Ints
@@ -38,12 +38,13 @@ def moved_gaps(sites: Sites) -> list[Gaps]:
     points, tree = sites.points, sites.tree
     if sites.space.is_spherical:
         points = _equal_area(sites)
-        tree = cKDTree(points, balanced_tree=False)
-    low, size = tree.mins, np.maximum(tree.maxes - tree.mins, sites.spacing)
+        tree = tree_of(points)
+    low, high = np.array([(axis.min(), axis.max()) for axis in points.T]).T
+    size = np.maximum(high - low, sites.spacing)
 
     def depths(side: int) -> Floats:
         probes = low + (np.indices((side, side)).T + 0.5) / side * size
-        return tree.query(probes, eps=0.1)[0] / sites.spacing
+        return tree.query(probes.reshape(-1, 2), [1])[0].reshape(side, side) / sites.spacing
 
     if depths(32).max() < _WIDE:
         return []
@@ -61,7 +62,7 @@ def _sampled(sites: Sites, keep: Bools) -> Gaps:
     """Errors are alike over an area that grows with their distance from the stations."""
     left, hidden = sites.subset(keep), np.flatnonzero(~keep)
     tried = np.random.default_rng(0).permutation(hidden)[: 40 * _CASES]
-    depth = np.maximum(left.tree.query(sites.points[tried])[0] / sites.spacing, 1)
+    depth = np.maximum(left.tree.query(sites.points[tried], [1])[0][:, 0] / sites.spacing, 1)
     octaves, stations, weights = np.log2(depth).astype(int), [], []
     for octave in np.unique(octaves):
         alike = np.flatnonzero(octaves == octave)

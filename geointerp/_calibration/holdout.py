@@ -8,7 +8,6 @@ here were set by judgement, to resemble the distances from a map's cells to thei
 import numpy as np
 
 from .._geometry.sites import Sites, duplicate_distance
-from .._threads import thread_count
 from .._types import Floats, Ints
 
 _MOST_EXCLUDED = 256  # in one case, which bounds its time and memory
@@ -25,7 +24,6 @@ def exclude_within(sites: Sites, index: Ints, radius: float | Floats) -> Ints:
             sites.points[index[pending]],
             np.arange(1, asked + 1),
             distance_upper_bound=1.01 * radius.max() + 1e-150,
-            workers=thread_count() if len(pending) > 10_000 else 1,
         )
         inside = distances <= radius[pending, None]
         excluded = np.pad(excluded, ((0, 0), (0, asked - excluded.shape[1])), constant_values=-1)
@@ -61,11 +59,16 @@ def for_scoring(sites: Sites, size: int = 1000) -> Ints:
 
 
 def leave_cluster_out(sites: Sites, index: Ints, size: int) -> Ints:
-    """Exclude each station together with a cluster of about `size` stations.
+    """Exclude each station of `index` together with a cluster of about `size` stations."""
+    return with_clusters(sites, buffered_leave_one_out(sites, index), size)
 
-    The cluster is centred on one of its neighbours, so that stations lie at all depths in the gap.
+
+def with_clusters(sites: Sites, alone: Ints, size: int) -> Ints:
+    """Exclude from each case of a holdout also a cluster of about `size` stations.
+
+    The cluster is centred on a neighbour, so that the stations lie at all depths in the gap.
     """
-    alone = buffered_leave_one_out(sites, index)
+    index, alone = alone[:, 0], alone[:, : (alone >= 0).any(axis=0).sum()]
     ranks = 1 + (np.array([0, 0.1, 0.3, 0.6]) * size).round().astype(int)
     cases = np.arange(len(index))
     centre = sites.tree.query(sites.points[index], ranks)[1][cases, cases % len(ranks)]

@@ -67,7 +67,8 @@ class Calibration:
     def distribution(self, cells: Cells, estimate: Floats) -> Distribution:
         if (model := self.model) is None:
             return certain(estimate, self.stations)
-        standard = (estimate - model.centre) / model.blend.unit
+        standard = estimate - model.centre
+        standard /= model.blend.unit
         predictors = model.builder.predictors_at(cells, standard, model.scale)
 
         def quantiles(probabilities: Floats) -> Floats:
@@ -88,20 +89,24 @@ def calibrate(
     centre, unit = float(values.mean()), float(values.std())
     standard = (values - centre) / unit
     model = HeldOutModel(
-        lambda excluded: (held_out.rows(excluded) - centre) / unit,
+        lambda cells: (held_out.at(cells) - centre) / unit,
         lambda keep, stations: (held_out.together(keep, stations) - centre) / unit,
     )
 
-    alone = holdout.buffered_leave_one_out(sites, single_stations(sites))
-    predicted = model.rows(alone)
+    excluded = holdout.buffered_leave_one_out(sites, single_stations(sites))
+    predicted = model.at(alone := sites.cells(excluded[:, 0], excluded))
     found = np.isfinite(predicted)
-    alone, predicted, count = alone[found], predicted[found], round(found.mean() * len(sites))
-    errors = standard[alone[:, 0]] - predicted
+    stations, predicted, count = (
+        excluded[found, 0],
+        predicted[found],
+        round(found.mean() * len(sites)),
+    )
+    errors = standard[stations] - predicted
     if len(errors) < 3 or not errors.any():
         return Calibration(count if len(errors) >= 3 else len(errors))
 
-    builder = feature_builder(sites, standard, alone[:, 0], errors)
-    cases = held_out_cases(builder, model, alone, predicted)
+    builder = feature_builder(sites, standard, stations, errors)
+    cases = held_out_cases(builder, model, alone if found.all() else alone.take(found), predicted)
     errors = standard[cases.stations] - cases.predicted
     scale = fit_error_scale(cases.features, errors, cases.weights, semivariances)
     sizes, shifts, distances = predictors_from(cases.features, cases.predicted, scale)

@@ -28,7 +28,7 @@ def clean_readings(
     shape = values.shape if channels.are_present else (*values.shape[:-1], 1, len(points))
     stacked = values.reshape(math.prod(shape[:-2]), *shape[-2:])
     values = stacked[:, 0]
-    placed = np.isfinite(points.sum(axis=1))
+    placed = np.isfinite(sum(points.T))  # NumPy is slow along a short axis
     check_on_globe(points, space)
     valid = np.isfinite(values) & placed
     if report_gaps:

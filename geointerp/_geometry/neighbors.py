@@ -9,10 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.local import flat_offsets, gather_many, project_to_tangent_plane
-from .._kernels.neighbors import MOST_LISTED, Ranking, Runs, Search, by_cell, gather_neighbors, rank
+from .._kernels.neighbors import (
+    Ranking,
+    RankingSpace,
+    Runs,
+    Search,
+    by_cell,
+    gather_neighbors,
+    rank,
+)
 from .._kernels.pruning import AXES, keep_not_excluded, narrow, tile_boxes
 from .._kernels.scratch import aligned
 from .._kernels.simd import WIDTH
+from .._kernels.sorting import SPARE
 from .._threads import spans, thread_map
 from .._types import Floats, Ints
 from .cells import Cells
@@ -43,13 +52,12 @@ def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
     def compute() -> Neighborhoods:
         runs, ranking = ranked(sites, cells, search)
         width = min(search.k, int(np.diff(runs.bounds[:, 2:]).max(initial=0)))
-        listed = np.empty(MOST_LISTED, np.int64)
         while True:
             stations, counts = (
                 np.empty((len(cells), width), np.int64),
                 np.zeros(len(cells), np.int64),
             )
-            gather_neighbors(sites.points, runs, ranking, search, listed, counts, stations)
+            gather_neighbors(sites.points, runs, ranking, search, counts, stations)
             if counts.max(initial=0) <= width:
                 return Neighborhoods(stations, counts)
             width = counts.max()  # ties
@@ -62,7 +70,7 @@ def nearest_distance(sites: Sites, cells: Cells) -> Floats:
 
     def compute() -> Floats:
         if cells.lattice is None and cells.excluded is None:
-            return sites.arc(sites.tree.query(cells.points)[0])
+            return sites.arc(sites.tree.query(cells.points, [1])[0][:, 0])
         squared = np.empty(len(cells))
         runs, ranking = ranked(sites, cells, search_for(sites, 1))
         by_cell(runs.bounds, ranking.nearest, squared)
@@ -75,26 +83,31 @@ def ranked(sites: Sites, cells: Cells, search: Search) -> tuple[Runs, Ranking]:
     """The candidates, with each cell's distances to the first and last of its neighbours."""
 
     def compute() -> tuple[Runs, Ranking]:
-        runs = candidates(sites, cells, search)
-        count, keys = len(runs.bounds), aligned(search.k + 7, WIDTH)
+        bounds, stations, per_row = candidates(sites, cells, search)
+        lengths, free = bounds[:, 3] - bounds[:, 2], len(stations)
+        runs = Runs(bounds, np.empty(free + min(lengths.sum(), _PAIRS), np.int64), per_row)
+        runs.stations[:free], most = stations, lengths.max(initial=0)
+        work = RankingSpace(
+            aligned(most + SPARE, WIDTH),
+            np.empty(most, np.int64),
+            aligned(search.k + SPARE, WIDTH),
+            free,
+        )
+        count, shorter = len(bounds), bounds.copy()
         ranking = Ranking(aligned(count, sites.dimensions, WIDTH), *aligned(2, count, WIDTH))
-        rank(cells.points, sites.points, runs, search.k, keys, ranking)
-        return runs, ranking
+        rank(cells.points, sites.points, runs, search, work, ranking, shorter)
+        return runs._replace(bounds=shorter), ranking
 
     return cells.remember("ranking", (sites, search), compute)
 
 
 def candidates(sites: Sites, cells: Cells, search: Search) -> Runs:
     """Group cells into runs, each with candidate stations that include all its neighbours."""
-
-    def compute() -> Runs:
-        if search.k == len(sites) and search.radius == math.inf and cells.excluded is None:
-            return _with_every_station(len(cells), len(sites))
-        if cells.lattice is not None:
-            return _by_tile(sites, cells.points, cells.lattice.shape, search)
-        return _by_point(sites, cells, search)
-
-    return cells.remember("candidates", (sites, search), compute)
+    if search.k == len(sites) and search.radius == math.inf and cells.excluded is None:
+        return _with_every_station(len(cells), len(sites))
+    if cells.lattice is not None:
+        return _by_tile(sites, cells.points, cells.lattice.shape, search)
+    return _by_point(sites, cells, search)
 
 
 def in_batches(
@@ -136,10 +149,10 @@ def _with_every_station(cells: int, stations: int) -> Runs:
 
 
 @lru_cache(maxsize=16)
-def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints]:
-    """Group cells into squares in Morton order, so that any stretch of tiles is compact.
+def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints, Ints]:
+    """Group runs of cells into squares in Morton order, so that any stretch of tiles is compact.
 
-    Each row of a square is a run. Return the runs' bounds, and where each tile's runs start.
+    Return the runs' bounds row by row, the tile of each run, and the first run of each tile.
     """
 
     def spread_bits(tile: Ints) -> Ints:
@@ -147,16 +160,16 @@ def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints]:
 
     row, left = np.arange(rows)[:, None], np.arange(0, columns, WIDTH)
     code = (2 * spread_bits(row // WIDTH) + spread_bits(left // WIDTH)).ravel()
-    order = np.argsort(code, kind="stable")
+    _, tops, tiles = np.unique(code, return_index=True, return_inverse=True)
     bounds = np.broadcast_arrays(row * columns + left, np.minimum(columns - left, WIDTH), 0, 0)
-    starts = np.flatnonzero(np.diff(code[order], prepend=-1, append=-1))
-    return np.stack(bounds, axis=-1).reshape(-1, 4)[order], starts
+    return np.stack(bounds, axis=-1).reshape(-1, 4), tiles, tops
 
 
 def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Search) -> Runs:
-    bounds, run_starts = _square_tiles(*shape)
-    low, high = np.empty((2, len(run_starts) - 1, sites.dimensions))
-    tile_boxes(points, bounds, run_starts, low, high)
+    bounds, tiles, tops = _square_tiles(*shape)
+    per_row = len(bounds) // shape[0]
+    low, high = np.empty((2, len(tops), sites.dimensions))
+    tile_boxes(points, bounds, tops, per_row, low, high)
     levels = [(low, high)]
     while len(low) > 1:
         firsts = np.arange(0, len(low), _FAN)
@@ -171,9 +184,9 @@ def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Searc
         kept_starts = np.empty(len(boxes) + 1, np.int64)
         narrow(sites.points, search, boxes, stations, starts, _FAN, kept, kept_starts, work)
         stations, starts = kept, kept_starts
-    bounds, run_counts = bounds.copy(), np.diff(run_starts)
-    bounds[:, 2], bounds[:, 3] = starts[:-1].repeat(run_counts), starts[1:].repeat(run_counts)
-    return Runs(bounds, stations)
+    bounds = bounds.copy()
+    bounds[:, 2], bounds[:, 3] = starts[:-1].take(tiles), starts[1:].take(tiles)
+    return Runs(bounds, stations[: starts[-1]], per_row)
 
 
 def _within_radius(sites: Sites, low: Floats, high: Floats, search: Search) -> Ints:

@@ -16,6 +16,7 @@ from .._types import Bools, Floats, Ints
 from .._units import Distance, to_length
 from .auxiliary import NO_AUXILIARY, Auxiliary
 from .cells import Cells
+from .kd_tree import KDTree, tree_of
 from .space import COLLINEAR_RATIO, MetricTransform, Rescale, Space, anisotropy_matrix, axis_scales
 
 Value = TypeVar("Value")
@@ -66,8 +67,8 @@ class Sites:
         return 2 if self.space.is_spherical else self.dimensions
 
     @property
-    def tree(self) -> cKDTree:
-        return self.cached("tree", lambda: cKDTree(self.points, balanced_tree=False))
+    def tree(self) -> KDTree | cKDTree:
+        return self.cached("tree", lambda: tree_of(self.points))
 
     @property
     def extent(self) -> float:
@@ -102,15 +103,13 @@ class Sites:
         """
         return self.spacing_over()
 
-    def spacing_over(self, neighbors: int = 8, tree: cKDTree | None = None) -> float:
-        """A `tree` of the points, if the caller has one, spares building SciPy's."""
-
+    def spacing_over(self, neighbors: int = 8) -> float:
         def compute() -> float:
             k = min(neighbors, len(self) - 1)
             if k == 0:
                 return 1.0
             sample = self.points[self.sample(16_000 // max(neighbors, 8))]
-            radius = np.median((tree or self.tree).query(sample, [k + 1])[0])
+            radius = np.median(self.tree.query(sample, [k + 1])[0])
             d = self.axis_count
             return float(radius * (math.pi ** (d / 2) / math.gamma(d / 2 + 1) / k) ** (1 / d))
 
@@ -234,9 +233,10 @@ def find_sites(points: Floats, valid: Bools, space: Space, are_classes: bool = F
     used = np.flatnonzero(valid)
     world = space.to_world(points.take(used, axis=0))
     order = np.argsort(world[:, 0])
-    if (np.diff(world[:, 0].take(order)) == 0).any():
-        order = np.lexsort(world.T[::-1])
-    world = world.take(order, axis=0)  # several times as fast as indexing
+    ordered = world.take(order, axis=0)  # several times as fast as indexing
+    if (ordered[1:, 0] == ordered[:-1, 0]).any():
+        ordered = world.take(order := np.lexsort(world.T[::-1]), axis=0)
+    world = ordered
 
     first = np.ones(len(world), dtype=bool)
     first[1:] = np.any([axis[1:] != axis[:-1] for axis in world.T], axis=0)

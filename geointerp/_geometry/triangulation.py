@@ -36,7 +36,8 @@ class Triangulation:
         if len(self.mesh.corners):
             # Along a grid's row, each search starts where the last one ended.
             run = 1 if cells.lattice is None else len(cells.lattice.x)
-            starts = self.triangle_of[self.sites.tree.query(cells.points[::run])[1]].clip(min=0)
+            nearest = self.sites.tree.query(cells.points[::run], [1])[1][:, 0]
+            starts = self.triangle_of[nearest].clip(min=0)
             interpolate_on_mesh(self.mesh, values, cells.points, starts, run, out)
         return out
 

@@ -5,7 +5,6 @@ P = I − Q Qᵀ, the weights solve (P A P + s Q Qᵀ) w = P f for any s > 0. Th
 definite for a covariance, and for a spline with a polynomial of its usual degree.
 
 Only the upper triangle is stored, in panels of eight columns, so that a panel's row is one vector.
-One more panel holds the right-hand side.
 """
 
 import math
@@ -14,9 +13,9 @@ import numpy as np
 
 from .._types import Bools, Floats
 from .jit import inlined, subroutine
-from .radial import KernelParameters, radial_function
+from .radial import KernelParameters, radial_function_in_place
 from .scratch import aligned
-from .simd import WIDTH, item, load, spread, store, total
+from .simd import WIDTH, item, lane_of, load, spread, store, total
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -29,12 +28,13 @@ def _at(row: int, column: int) -> int:
 
 
 def workspace(count: int, dimensions: int, terms: int) -> tuple[Floats, Floats, Floats]:
-    """Two matrices for `count` stations, and a run of vectors. Each starts on a cache line."""
+    """Scratch space, a matrix for `count` stations, and a run of vectors. Each is aligned."""
     padded = -(-count // WIDTH) * WIDTH
-    matrix = padded * (padded + WIDTH) // 2 + padded * WIDTH
-    memory = aligned(2 * matrix + (1 + 3 * terms + dimensions) * padded)
+    matrix = padded * (padded + WIDTH) // 2
+    scratch = padded * WIDTH
+    memory = aligned(scratch + matrix + (1 + 3 * terms + dimensions) * padded)
     memory[:] = 0
-    return memory[:matrix], memory[matrix : 2 * matrix], memory[2 * matrix :]
+    return memory[:scratch], memory[scratch : scratch + matrix], memory[scratch + matrix :]
 
 
 @subroutine
@@ -68,7 +68,7 @@ def solve_patches(
         for term in range(terms):
             coefficients[patch, term] = _dot(vectors, w, vectors, q + term * padded, padded)
             _subtract(vectors, w, coefficients[patch, term], q + term * padded, padded)
-        is_solved[patch] = _solve(matrix, vectors, padded, 2 * _EPSILON * size)
+        is_solved[patch] = _solve(matrix, vectors, padded, 2 * _EPSILON * size, scratch)
         for term in range(terms):
             coefficients[patch, term] -= _dot(vectors, w, vectors, aq + term * padded, padded)
         for i in range(count):
@@ -103,8 +103,7 @@ def _assemble(
                 gap = others - item(vectors, x + row)
                 store(matrix, place, gap * gap + (load(matrix, place) if axis else spread(0.0)))
                 place += WIDTH
-    for place in range(0, _at(0, padded), WIDTH):
-        store(matrix, place, radial_function(load(matrix, place), parameters))
+    radial_function_in_place(matrix, parameters)
 
 
 @subroutine
@@ -162,25 +161,30 @@ def _project(
 
 
 @subroutine
-def _solve(matrix: Floats, vector: Floats, padded: int, least_pivot: float) -> bool:
-    """Factorise as Uᵀ U and solve in place. Return False at a pivot that rounding could explain."""
-    for row in range(padded):
-        store(matrix, _at(row, padded), spread(item(vector, row)))
-    for row in range(0, padded, WIDTH):
-        store(vector, row, spread(0.0))
+def _solve(matrix: Floats, vector: Floats, padded: int, least_pivot: float, half: Floats) -> bool:
+    """Factorise as Uᵀ U and solve in place. Return False at a pivot that rounding could explain.
+
+    `half` takes the solution of the first triangular system.
+    """
     for first in range(0, padded, WIDTH):
-        diagonal = _at(first, first)
-        for column in range(first, padded + 1, WIDTH):
+        diagonal, panel = _at(first, first), _at(0, first)
+        for column in range(first, padded, WIDTH):
             _update_tile(matrix, first, column)
         if not _factorise_tile(matrix, diagonal, least_pivot):
             return False
-        for column in range(first + WIDTH, padded + 1, WIDTH):
+        for column in range(first + WIDTH, padded, WIDTH):
             _divide_tile(matrix, diagonal, _at(first, column))
+        rest = load(vector, first)
+        for row in range(first + WIDTH):
+            if row >= first:
+                half[np.uint64(row)] = lane_of(rest, row - first) * item(matrix, _at(row, row))
+            rest = rest - item(half, row) * load(matrix, panel + row * WIDTH)
+        store(vector, first, spread(0.0))
     for row in range(padded - 1, -1, -1):
         sums = spread(0.0)
         for column in range(padded - WIDTH, row - WIDTH, -WIDTH):
             sums = sums + load(matrix, _at(row, column)) * load(vector, column)
-        vector[row] = (item(matrix, _at(row, padded)) - total(sums)) * item(matrix, _at(row, row))
+        vector[row] = (item(half, row) - total(sums)) * item(matrix, _at(row, row))
     return True
 
 

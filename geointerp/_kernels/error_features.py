@@ -42,6 +42,8 @@ FAR_ANOMALY = 15  # the whole network's mean minus the estimate, faded in with d
 DEEP_CONTRAST, DEEP_ANOMALY = 16, 17
 DISTANCE = 18  # the log distance to the nearest station
 FEATURE_COUNT = 19
+_DEPTH, _ESTIMATE = 19, 20  # further rows of the working space
+WORK = 16, 21, WIDTH  # its shape, as (runs, rows, lanes)
 _LOGARITHMS = DISTANCE, KTH_DISTANCE, INVERSE_WEIGHT, ONE_SIDEDNESS, SPREAD, ERROR
 
 # These were set by judgement, and compared as `_calibration/intervals.py` describes.
@@ -69,23 +71,21 @@ class ErrorScale(NamedTuple):
     farthest: float  # the log distance of those cases
 
 
-class _Sums(NamedTuple):
-    """Over a cell's neighbours, each times its weight."""
-
-    weights: Vector
-    values: Vector
-    squares: Vector  # of the values
-    errors: Vector
-    offset: Vector  # the squared length of the sum of the offsets from the cell
-
-
 @subroutine
-def _neighbor_sums(
-    readings: Readings, candidates: Ints, lanes: Floats, run: int, kth: Vector
-) -> _Sums:
-    """The weight (1 - d²/dₖ²)² falls to 0 at the k-th, so nothing jumps as neighbours change."""
-    stations, values, errors, _, _ = readings
-    axes, per_kth = stations.shape[1], 1.0 / kth
+def _describe(
+    readings: Readings, candidates: Ints, ranking: Ranking, run: int, estimate: Vector, rows: Floats
+) -> None:
+    """The features of one run, but for their logarithms.
+
+    The weight (1 - d²/dₖ²)² falls to 0 at the k-th, so nothing jumps as neighbours change.
+    """
+    keep_loops_rolled()
+    (stations, values, errors, spacing, least_spread), lanes = readings, ranking.lanes
+    axes, per_kth, per_area = (
+        stations.shape[1],
+        1.0 / load(ranking.kth, run),
+        1 / (spacing * spacing),
+    )
     total = weighted = squares = erred = offset = zeros = spread(0.0)
     for x in range(0, axes, 3):  # three axes at a time, so that the sums stay in registers
         y, z = x + (x + 1 < axes), x + 2 * (x + 2 < axes)
@@ -99,28 +99,27 @@ def _neighbor_sums(
             north = north + weight * (load(lanes, (run, y)) - stations[station, y])
             up = up + weight * (load(lanes, (run, z)) - stations[station, z])
         offset = offset + east * east + (y - x) * north * north + 0.5 * (z - x) * up * up
-    return _Sums(total, weighted, squares, erred, offset)
+    nearest, kth = load(ranking.nearest, run) * per_area, load(ranking.kth, run) * per_area
+    share, per_weight = 1.0 / (total + _PRIOR), 1.0 / (total + 1e-12)
+    mean, centroid = weighted * per_weight, offset * per_area * per_weight * per_weight
+    store(rows, DISTANCE, nearest + _SOFTENING)
+    store(rows, KTH_DISTANCE, kth + _SOFTENING)
+    store(rows, INVERSE_WEIGHT, share)
+    store(rows, ONE_SIDEDNESS, (centroid + _CENTRED) / (kth + _CENTRED))
+    store(rows, SPREAD, abs(squares - mean * weighted) * share + least_spread * least_spread)
+    store(rows, ERROR, (erred + _PRIOR) * share)
+    store(rows, SQUASHED_ESTIMATE, estimate / (1.0 + abs(estimate)))
+    store(rows, CONTRAST, mean - estimate)
+    store(rows, FAR_ANOMALY, -nearest / (nearest + _HALF_FADED) * estimate)
+    store(rows, _DEPTH, (nearest + _SOFTENING) / (nearest + (_SOFTENING + _HALF_DEEP)))
+    store(rows, _ESTIMATE, estimate)
 
 
 @subroutine
-def _fill_features(
-    nearest: Vector, kth: Vector, sums: _Sums, estimate: Vector, readings: Readings, rows: Floats
-) -> None:
-    per_area, least_spread = 1 / (readings.spacing * readings.spacing), readings.least_spread
-    nearest, kth, total = nearest * per_area, kth * per_area, sums.weights + 1e-12
-    squared, share, mean = nearest + _SOFTENING, 1.0 / (sums.weights + _PRIOR), sums.values / total
-    deep, squashed = squared / (squared + _HALF_DEEP), estimate / (1.0 + abs(estimate))
-    variance = abs(sums.squares - mean * sums.values) * share
-    centroid = sums.offset * per_area + _CENTRED * (total * total)
-    store(rows, DISTANCE, squared)
-    store(rows, KTH_DISTANCE, kth + _SOFTENING)
-    store(rows, INVERSE_WEIGHT, share)
-    store(rows, ONE_SIDEDNESS, centroid / (total * total * (kth + _CENTRED)))
-    store(rows, SPREAD, variance + least_spread * least_spread)
-    store(rows, ERROR, (sums.errors + _PRIOR) * share)
-    for row in _LOGARITHMS:
-        store(rows, row, log(load(rows, row)))
+def _finish(rows: Floats) -> None:
+    """The features, from what `_describe` left and its logarithms."""
     distance, deviation = 0.5 * load(rows, DISTANCE), 0.5 * load(rows, SPREAD)
+    deep, squashed = load(rows, _DEPTH), load(rows, SQUASHED_ESTIMATE)
     for hinge in range(HINGES):
         store(rows, hinge, minimum(maximum(distance, KNOTS[hinge]), KNOTS[hinge + 1]))
     store(rows, DISTANCE, distance)
@@ -131,18 +130,14 @@ def _fill_features(
     store(rows, SQUASHED_ESTIMATE, (1.0 - deep) * squashed)
     store(rows, DEEP_SPREAD, deep * deviation)
     store(rows, DEEP_ESTIMATE, deep * squashed)
-    store(rows, CONTRAST, mean - estimate)
-    store(rows, FAR_ANOMALY, -nearest / (nearest + _HALF_FADED) * estimate)
-    store(rows, DEEP_CONTRAST, deep * (mean - estimate))
-    store(rows, DEEP_ANOMALY, -deep * estimate)
+    store(rows, DEEP_CONTRAST, deep * load(rows, CONTRAST))
+    store(rows, DEEP_ANOMALY, -deep * load(rows, _ESTIMATE))
 
 
 @subroutine
-def _apply(model: ErrorScale, rows: Floats, estimate: Vector) -> None:
-    """Replace the first three rows with the error's scale, its centre and the log distance.
-
-    Past the held-out cases, the scale grows with distance and levels off.
-    """
+def _combine(model: ErrorScale, rows: Floats) -> None:
+    """Replace the first rows with the log of the error's scale, its centre, the log distance, and
+    how far the cell lies past the held-out cases."""
     slopes, intercept, remotest, farthest = model
     remoteness = roughness = shift = spread(0.0)
     for row in range(SPREAD):
@@ -151,41 +146,56 @@ def _apply(model: ErrorScale, rows: Floats, estimate: Vector) -> None:
         roughness = roughness + slopes[row] * load(rows, row)
     for row in range(CONTRAST, DISTANCE):
         shift = shift + slopes[row] * load(rows, row)
-    scale, distance = (
-        exp(intercept + minimum(remoteness, remotest) + roughness),
-        load(rows, DISTANCE),
-    )
-    beyond = minimum(remoteness - remotest, distance - farthest)
+    store(rows, 0, intercept + minimum(remoteness, remotest) + roughness)
+    store(rows, 1, shift)
+    store(rows, 2, load(rows, DISTANCE))
+    store(rows, 3, minimum(remoteness - remotest, load(rows, DISTANCE) - farthest))
+
+
+@subroutine
+def _scale(rows: Floats) -> None:
+    """Make the first row the scale. Past the held-out cases it grows, and then levels off."""
+    scale, beyond = exp(load(rows, 0)), load(rows, 3)
     if bits_of(beyond > 0.0):
-        growth = scale * (exp(beyond) - 1.0)
+        growth, estimate = scale * (exp(beyond) - 1.0), load(rows, _ESTIMATE)
         # Far from all stations, the error combines the data's spread and the estimate's bias.
         room = maximum(_MEAN_DEVIATION * sqrt(1.0 + estimate * estimate) - scale, 0.5 * scale)
         scale = where(beyond > 0.0, scale + growth / (1.0 + growth / room), scale)
     store(rows, 0, scale)
-    store(rows, 1, shift)
-    store(rows, 2, distance)
 
 
 @subroutine
 def error_features(
     estimates: Floats, readings: Readings, runs: Runs, ranking: Ranking, model: ErrorScale,
-    rows: Floats, out: Floats,
+    work: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    """Write each cell's features or, if the model has coefficients, what `_apply` makes of them.
+    """Write each cell's features or, if the model has coefficients, its three predictors.
 
-    `rows` is working space, with a vector for each feature.
+    Each step of a run must wait for the last, so the processor is given one step of several runs at
+    a time. `work` has the shape `WORK`.
     """
     keep_loops_rolled()
-    (bounds, candidates), (lanes, nearest, kth) = runs, ranking
-    for run in range(len(bounds)):
-        cell, count, first, last = run_of(bounds, run)
-        sums = _neighbor_sums(readings, candidates[first:last], lanes, run, load(kth, run))
-        estimate = load_some(estimates, cell, count)
-        _fill_features(load(nearest, run), load(kth, run), sums, estimate, readings, rows)
+    bounds, candidates, _ = runs
+    for start in range(0, len(bounds), len(work)):
+        batch = range(min(len(work), len(bounds) - start))
+        for i in batch:
+            cell, count, first, last = run_of(bounds, start + i)
+            estimate = load_some(estimates, cell, count)
+            _describe(readings, candidates[first:last], ranking, start + i, estimate, work[i])
+        for row in _LOGARITHMS:
+            for i in batch:
+                store(work, (i, row), log(load(work, (i, row))))
+        for i in batch:
+            _finish(work[i])
         if len(model.coefficients):
-            _apply(model, rows, estimate)
+            for i in batch:
+                _combine(model, work[i])
+            for i in batch:
+                _scale(work[i])
         for row in range(len(out)):
-            store_some(out[row], cell, count, load(rows, row))
+            for i in batch:
+                cell, count, _, _ = run_of(bounds, start + i)
+                store_some(out[row], cell, count, load(work, (i, row)))
 
 
 @subroutine
@@ -198,6 +208,8 @@ def apply_error_scale(
         count = min(len(estimates) - case, WIDTH)
         for row in range(FEATURE_COUNT):
             store(rows, row, load_some(features[row], case, count))
-        _apply(model, rows, load_some(estimates, case, count))
+        store(rows, _ESTIMATE, load_some(estimates, case, count))
+        _combine(model, rows)
+        _scale(rows)
         for row in range(len(out)):
             store_some(out[row], case, count, load(rows, row))

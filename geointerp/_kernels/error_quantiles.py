@@ -1,10 +1,21 @@
 """Quantiles of a new reading, from the scale of each cell's error."""
 
-import math
 from typing import NamedTuple
 
 from .._types import Floats
-from .jit import inlined, kernel
+from .jit import inlined, subroutine
+from .simd import (
+    WIDTH,
+    Vector,
+    bits_of,
+    keep_loops_rolled,
+    load_some,
+    maximum,
+    minimum,
+    store_some,
+    where,
+)
+from .vector_math import exp
 
 _MARGIN = 0.3  # how far a quantile may pass the extreme reading, as a share of the readings' range
 
@@ -18,31 +29,33 @@ class Blend(NamedTuple):
 
 
 @inlined
-def _soft_clip(error: float, room: float, margin: float) -> float:
+def _soft_clip(error: Vector, room: Vector, margin: float) -> Vector:
     """Clip smoothly, at `margin` beyond the `room` up to the extreme reading."""
-    inside = max(room, 0.0)
-    limit = margin + 2 * (inside - room)  # more, if the estimate is outside already
-    return inside + limit * math.tanh((error - inside) / limit)
+    inside = maximum(room, 0.0)
+    limit = margin + 2.0 * (inside - room)  # more, if the estimate is outside already
+    tanh = 2.0 / (1.0 + exp(-2.0 * (error - inside) / limit)) - 1.0
+    return where(error > inside, inside + limit * tanh, error)
 
 
-@kernel
+@subroutine
 def error_quantiles(
     estimates: Floats, predictors: Floats, near: Floats, far: Floats, blend: Blend, out: Floats
 ) -> None:
     """One row for each pair of scores. The predictors are the scale, centre and log distance."""
-    scales, shifts, distances = predictors[0], predictors[1], predictors[2]
-    margin, per_distance = _MARGIN * (blend.highest - blend.lowest), 1 / (blend.far - blend.near)
-    for index in range(len(out)):
-        row, score, change = out[index], near[index], far[index] - near[index]
-        for cell in range(len(row)):
-            farness = min(max((distances[cell] - blend.near) * per_distance, 0.0), 1.0)
-            error = shifts[cell] + scales[cell] * (score + change * farness)
-            row[cell] = estimates[cell] + blend.unit * error
-        for cell in range(len(row)):
-            value, estimate = row[cell], estimates[cell]
-            if value > blend.highest and value > estimate:
-                row[cell] = estimate + _soft_clip(
-                    value - estimate, blend.highest - estimate, margin
-                )
-            elif value < blend.lowest and value < estimate:
-                row[cell] = estimate - _soft_clip(estimate - value, estimate - blend.lowest, margin)
+    keep_loops_rolled()
+    unit, lowest, highest, near_end, far_start = blend
+    margin, per_distance = _MARGIN * (highest - lowest), 1 / (far_start - near_end)
+    for cell in range(0, len(estimates), WIDTH):
+        count = min(len(estimates) - cell, WIDTH)
+        estimate, scale = load_some(estimates, cell, count), load_some(predictors[0], cell, count)
+        shift, distance = (
+            load_some(predictors[1], cell, count),
+            load_some(predictors[2], cell, count),
+        )
+        farness = minimum(maximum((distance - near_end) * per_distance, 0.0), 1.0)
+        for row in range(len(out)):
+            error = unit * (shift + scale * (near[row] + (far[row] - near[row]) * farness))
+            room = where(error > 0.0, highest - estimate, estimate - lowest)
+            if bits_of(abs(error) > room):
+                error = where(error > 0.0, 1.0, -1.0) * _soft_clip(abs(error), room, margin)
+            store_some(out[row], cell, count, estimate + error)

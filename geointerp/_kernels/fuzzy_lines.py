@@ -44,6 +44,7 @@ class Surroundings(NamedTuple):
 @subroutine
 def _load(around: Surroundings, start: int, count: int, slots: Floats) -> None:
     """Give each lane a cell's stations. Spare lanes repeat the last cell."""
+    keep_loops_rolled()
     points, stations, values, chosen, offsets = around
     for lane in range(WIDTH):
         cell = np.uint64(start + min(lane, count - 1))  # unsigned, which indexes faster
@@ -61,6 +62,7 @@ def _load(around: Surroundings, start: int, count: int, slots: Floats) -> None:
 @subroutine
 def _measure(slots: Floats) -> Vector:
     """Note the root of each station's Chebyshev distance. Return the distance to the farthest."""
+    keep_loops_rolled()
     farthest = spread(0.0)
     for slot in range(len(slots)):
         x, y = abs(load(slots, (slot, _X))), abs(load(slots, (slot, _Y)))

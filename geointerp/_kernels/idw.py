@@ -57,23 +57,19 @@ def idw_nearest(
 ) -> None:  # fmt: skip
     """The weighted mean of each cell's neighbours, and their number."""
     keep_loops_rolled()
-    (bounds, candidates), (lanes, nearest, kth) = runs, ranking
-    # To skip a station that no cell takes costs a branch, which only a slow weight repays.
-    is_quick = weighting.power == 2 and not weighting.sphere
+    (bounds, candidates, _), (lanes, nearest, kth) = runs, ranking
     for run in range(len(bounds)):
         cell, count, first, last = run_of(bounds, run)
         # Weights relative to the nearest station's cannot overflow, whatever the power.
         limit, unit = limit_of(load(kth, run), search), soften(load(nearest, run), weighting)
         total = weighted = used = spread(0.0)
-        for candidate in range(first, last):
-            station = candidates[candidate]
+        for station in candidates[first:last]:
             squared = measure(lanes, run, stations, station)
             inside = squared <= limit
-            if is_quick or bits_of(inside):
-                weight = weigh(soften(squared, weighting), unit, weighting.power)
-                total = where(inside, total + weight, total)
-                weighted = where(inside, weighted + weight * values[station], weighted)
-                used = where(inside, used + 1.0, used)
+            weight = weigh(soften(squared, weighting), unit, weighting.power)
+            total = where(inside, total + weight, total)
+            weighted = where(inside, weighted + weight * values[station], weighted)
+            used = where(inside, used + 1.0, used)
         store_some(means, cell, count, weighted / total)
         store_some(counts, cell, count, used)
 

@@ -58,14 +58,12 @@ def idw_slices(
     order, squared, weights = np.empty(size, np.int64), np.empty(size), np.empty(size + WIDTH)
     sums, by_lane = np.empty((4, len(means))), np.empty((WIDTH, len(means)))
     total, weighted, used = sums[0], sums[1], sums[2]
-    limit, held = widened(search.radius**2, search.rounding), (-1, -1)
+    limit = widened(search.radius**2, search.rounding)
     for run in range(len(runs.bounds)):
         cell, cells, first, last = run_of(runs.bounds, run)
         count = last - first
-        if held != (first, last):
-            held = first, last
-            for j in range(count):
-                order[j] = runs.stations[first + j]
+        for j in range(count):
+            order[j] = runs.stations[first + j]
         for lane in range(cells):
             _sort_by_distance(points[cell + lane], stations, order[:count], squared)
             unit = soften(spread(squared[0]), weighting)

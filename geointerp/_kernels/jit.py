@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _KEEP_ORDER = frozenset({"contract", "nsz"})
 
 
-def _is_compiled(item: object) -> bool:
+def _is_compiled(item: Any) -> bool:
     return numba.extending.is_jitted(item) or getattr(item, "__module__", "") == simd.__name__
 
 

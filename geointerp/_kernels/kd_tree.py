@@ -13,12 +13,28 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Ints
 from .jit import kernel, subroutine
-from .simd import WIDTH, item, load, spread, store, where
+from .simd import (
+    WIDTH,
+    bits_of,
+    item,
+    keep_loops_rolled,
+    lane_numbers,
+    load,
+    load_some,
+    maximum,
+    spread,
+    store,
+    tagged,
+    trailing_zeros,
+    where,
+)
+from .sorting import SPARE, merge_into
 
 Nodes = NDArray[np.uint32]
 
 _FIRST, _LAST, _CHILD, _AXIS = range(4)
-_LEAF = 16  # points; 32 is no faster on uniform stations
+LEAF = 16  # points; 32 is no faster on uniform stations
+_TINY = 1e-300  # in place of 0, which a tag would make subnormal
 
 
 @kernel
@@ -35,7 +51,7 @@ def build(columns: Floats, order: Ints, nodes: Nodes, bounds: Floats) -> int:
             axis = other if side >= bounds[node, d + axis] - bounds[node, axis] else axis
         cut = (bounds[node, axis] + bounds[node, d + axis]) / 2
         nodes[node, _CHILD], nodes[node, _AXIS] = 0, axis
-        if last - first <= _LEAF or not bounds[node, axis] < cut < bounds[node, d + axis]:
+        if last - first <= LEAF or not bounds[node, axis] < cut < bounds[node, d + axis]:
             node += 1
             continue
         middle = _part(columns, order, axis, cut, first, last)
@@ -125,16 +141,17 @@ def find_nearest(
                     step = load(columns, axis * len(order) + first) - spread(targets[target, axis])
                     squares = squares + step * step
                 store(scratch, 0, squares)
-                for lane in range(min(WIDTH, last - first)):
-                    gap = item(scratch, lane)
-                    if gap < worst:
-                        end, found = min(found, k - 1), found + 1
-                        _insert(scratch, best, indices, end, gap, float(order[first + lane]))
-                        worst = item(scratch, best + k - 1)
+                nearer = bits_of((squares < worst) & (lane_numbers() < last - first))
+                while nearer:  # one that is no longer near enough falls off the end
+                    lane, nearer = trailing_zeros(nearer), nearer & (nearer - 1)
+                    end, found = min(found, k - 1), found + 1
+                    index = float(order[np.uint64(first + lane)])
+                    _insert(scratch, best, indices, end, item(scratch, lane), index)
+                worst = item(scratch, best + k - 1)
         for i in range(len(ranks)):
-            index = nearest[target, i] = int(item(scratch, indices + ranks[i]))
+            point = nearest[target, i] = int(item(scratch, indices + ranks[i]))
             distance = math.sqrt(item(scratch, best + ranks[i]))
-            distances[target, i] = distance if index < len(order) else np.inf
+            distances[target, i] = distance if point < len(order) else np.inf
 
 
 @subroutine
@@ -149,8 +166,57 @@ def _insert(scratch: Floats, keys: int, indices: int, end: int, key: float, inde
 
 
 @subroutine
-def find_within(
+def find_nearest_together(
     columns: Floats, order: Ints, nodes: Nodes, bounds: Floats, stack: Nodes, scratch: Floats,
+    targets: Floats, mask: int, keys: Floats,
+) -> None:  # fmt: skip
+    """Search for a vector of targets at a time, which pays if they are near one another.
+
+    `keys` is (vectors, k + `SPARE`, lanes). It gets the rising squared distances, `tagged` with the
+    points' places in the tree, so no order of search can change them. `scratch` has a vector for
+    each axis, and `LEAF` + `SPARE` more.
+    """
+    keep_loops_rolled()
+    d, k = targets.shape[1], keys.shape[1] - SPARE
+    lanes, new = scratch[:d], scratch[d:]
+    for group in range(len(keys)):
+        start, best, worst = group * WIDTH, keys[group], spread(np.inf)
+        for axis in range(d):
+            store(lanes, axis, load_some(targets[:, axis], start, len(targets) - start))
+        stack[0], top, seen = 0, 1, np.int64(0)
+        while top > 0:
+            top -= 1
+            node, gap = stack[top], spread(_TINY)
+            for axis in range(d):
+                x = load(lanes, axis)
+                step = maximum(maximum(bounds[node, axis] - x, x - bounds[node, d + axis]), 0.0)
+                gap = gap + step * step
+            wanting, child = bits_of(tagged(gap, 0, mask) <= worst), nodes[node, _CHILD]
+            if not wanting:
+                continue
+            if child:
+                cut = nodes[node, _AXIS]
+                is_above = lanes[cut, trailing_zeros(wanting)] > bounds[child, d + cut]
+                stack[top], stack[top + 1], top = child + 1 - is_above, child + is_above, top + 2
+                continue
+            point, last = np.int64(nodes[node, _FIRST]), np.int64(nodes[node, _LAST])
+            while point < last:
+                count = np.int64(0)
+                while point < last and count < LEAF:  # only duplicate points fill a larger leaf
+                    key = spread(_TINY)
+                    for axis in range(d):
+                        step = load(lanes, axis) - item(columns, axis * len(order) + point)
+                        key = key + step * step
+                    key = tagged(key, point, mask)
+                    store(new, count, key)
+                    point, count = point + 1, count + (bits_of(key < worst) != 0)
+                merge_into(best, k, seen, new, count, 1.0)
+                worst, seen = load(best, k - 1), seen + count
+
+
+@subroutine
+def find_within(
+    columns: Floats, order: Ints, nodes: Nodes, bounds: Floats, stack: Nodes,
     low: Floats, high: Floats, found: Ints, counts: Ints,
 ) -> None:  # fmt: skip
     """The points strictly inside each of the (count, d) boxes, until its row of `found` is full."""
@@ -169,13 +235,11 @@ def find_within(
                 continue
             last: int = np.int64(nodes[node, _LAST])  # type: ignore[assignment]
             for first in range(np.int64(nodes[node, _FIRST]), last, WIDTH):
-                inside = spread(1.0)
+                inside = bits_of(lane_numbers() < last - first)
                 for axis in range(d):
                     x = load(columns, axis * len(order) + first)
-                    inside = where((low[box, axis] < x) & (x < high[box, axis]), inside, 0.0)
-                store(scratch, 0, inside)
-                for lane in range(min(WIDTH, last - first)):
-                    if count < most:
-                        found[box, np.uint64(count)] = order[np.uint64(first + lane)]
-                        count += item(scratch, lane) > 0
+                    inside &= bits_of((low[box, axis] < x) & (x < high[box, axis]))
+                while inside and count < most:
+                    found[box, np.uint64(count)] = order[np.uint64(first + trailing_zeros(inside))]
+                    inside, count = inside & (inside - 1), count + 1
         counts[box] = count

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._private_apis.numba import trailing_zeros_or
 from .._types import Floats, Ints
 from .jit import inlined, subroutine
 from .simd import (
@@ -19,17 +18,18 @@ from .simd import (
     lane_of,
     load,
     load_some,
-    maximum,
     minimum,
     spread,
     sqrt,
     store,
     store_some,
+    trailing_zeros,
     where,
 )
+from .sorting import kth_smallest
 
 FIRST_RUN: int = np.int64(0)  # type: ignore[assignment]  # a literal would be compiled for apart
-MOST_LISTED = 52  # stations that the bits of a float can stand for
+_BITS = 52  # that a float can hold
 
 
 class Runs(NamedTuple):
@@ -41,6 +41,7 @@ class Runs(NamedTuple):
 
     bounds: Ints
     stations: Ints
+    per_row: int = 1  # of a grid
 
 
 class Ranking(NamedTuple):
@@ -49,6 +50,13 @@ class Ranking(NamedTuple):
     lanes: Floats  # as (runs, axes, lanes)
     nearest: Floats
     kth: Floats  # or the last, if there are fewer
+
+
+class RankingSpace(NamedTuple):
+    squared: Floats  # a vector for each of a run's candidates, and `SPARE` more
+    listed: Ints  # those candidates
+    best: Floats  # k vectors, and as many more
+    free: int  # where the unused part of the runs' stations starts
 
 
 class Search(NamedTuple):
@@ -80,6 +88,7 @@ def run_of(bounds: Ints, run: int) -> tuple[int, int, int, int]:
 @subroutine
 def load_run(targets: Floats, start: int, end: int, lanes: Floats) -> int:
     """Make the next (d, count) targets the first run of `lanes`, and return their number."""
+    keep_loops_rolled()
     count = end - start if end - start < WIDTH else WIDTH
     for axis in range(len(targets)):
         store(lanes, (0, axis), load_some(targets[axis], start, count))
@@ -89,6 +98,7 @@ def load_run(targets: Floats, start: int, end: int, lanes: Floats) -> int:
 @subroutine
 def measure(lanes: Floats, run: int, stations: Floats, station: int) -> Vector:
     """The squared distance from each cell of a run to one station."""
+    keep_loops_rolled()
     step = load(lanes, (run, 0)) - stations[station, 0]
     squared = step * step
     if stations.shape[1] == 2:
@@ -100,102 +110,67 @@ def measure(lanes: Floats, run: int, stations: Floats, station: int) -> Vector:
     return squared
 
 
-@inlined
-def _ordered(a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    return minimum(a, b), maximum(a, b)
-
-
-@subroutine
-def _merge_new(keys: Floats, rows: int) -> None:
-    """Sort the first four keys, and merge them into the sorted `rows` that follow.
-
-    These are Batcher's odd-even networks, which need no branch.
-    """
-    a, b = _ordered(load(keys, 0), load(keys, 1))
-    c, d = _ordered(load(keys, 2), load(keys, 3))
-    (a, c), (b, d) = _ordered(a, c), _ordered(b, d)
-    b, c = _ordered(b, c)
-    for row in range(4, 4 + rows, 4):
-        (first, a), (second, b) = _ordered(load(keys, row), a), _ordered(load(keys, row + 1), b)
-        (third, c), (fourth, d) = _ordered(load(keys, row + 2), c), _ordered(load(keys, row + 3), d)
-        (third, a), (fourth, b) = _ordered(third, a), _ordered(fourth, b)
-        (second, third), (fourth, a), (b, c) = (
-            _ordered(second, third), _ordered(fourth, a), _ordered(b, c)
-        )  # fmt: skip
-        store(keys, row, first)
-        store(keys, row + 1, second)
-        store(keys, row + 2, third)
-        store(keys, row + 3, fourth)
-
-
 @subroutine
 def rank(
-    points: Floats, stations: Floats, runs: Runs, k: int, keys: Floats, ranking: Ranking
-) -> None:
-    """Fill in the ranking. `keys` is working space, with k + 7 vectors.
+    points: Floats, stations: Floats, runs: Runs, search: Search, work: RankingSpace,
+    ranking: Ranking, shorter: Ints,
+) -> None:  # fmt: skip
+    """Fill in the ranking, and list the candidates of each run that some cell takes.
 
-    With few candidates to spare the keys are negated, since the k-th is then sooner found from the
-    far end.
+    These lists are added to `runs.stations`, for as long as they fit. `shorter` starts as a copy of
+    the runs' bounds, and gets theirs.
     """
     keep_loops_rolled()
-    (bounds, candidates), (lanes, nearest, kth) = runs, ranking
+    (bounds, candidates, per_row), (lanes, nearest, kth) = runs, ranking
+    squared, listed, best, free = work
     for run in range(len(bounds)):
-        cell, count, first, last = run_of(bounds, run)
+        cell, cells, first, last = run_of(bounds, run)
+        above, moved = run - per_row if run >= per_row else run, spread(0.0)
         for axis in range(points.shape[1]):
-            store(lanes, (run, axis), load_some(points[:, axis], cell, count))
-        spare = last - first - k if last - first > k else 0
-        rows, sign = (spare + 1, -1.0) if spare < k else (k, 1.0)
-        for row in range(4, rows + 7):
-            store(keys, row, spread(np.inf))
-        closest = spread(np.inf)
-        for seen in range((last - first + 3) & -4):
-            key = spread(np.inf)
-            if first + seen < last:
-                squared = measure(lanes, run, stations, candidates[first + seen])
-                key, closest = sign * squared, minimum(squared, closest)
-            store(keys, seen & 3, key)
-            if seen & 3 == 3:
-                _merge_new(keys, seen if seen < rows else rows)
+            store(lanes, (run, axis), load_some(points[:, axis], cell, cells))
+            step = load(lanes, (run, axis)) - load(lanes, (above, axis))
+            moved = moved + step * step
+        # With the same candidates, the k-th is no farther than the cell above's plus the step.
+        bound = spread(np.inf)
+        if above < run and bounds[above, 2] == first and bounds[above, 3] == last:
+            reach = (sqrt(load(kth, above)) + sqrt(moved)) * (1 + 1e-12) + 4 * search.rounding
+            bound = reach * reach
+        count, closest = np.int64(0), spread(np.inf)
+        for station in candidates[first:last]:
+            distances, listed[np.uint64(count)] = measure(lanes, run, stations, station), station
+            store(squared, count, distances)
+            count, closest = count + (bits_of(distances <= bound) != 0), minimum(distances, closest)
         store(nearest, run, closest)
-        store(kth, run, sign * load(keys, 3 + rows) if first < last else spread(0.0))
-
-
-@inlined
-def _lowest_bit(bits: int) -> int:
-    """The position of the lowest set bit, read from the exponent of that bit as a float."""
-    return int(np.float64(bits & -bits).view(np.int64) >> 52) - 1023
-
-
-_trailing_zeros = trailing_zeros_or(_lowest_bit)
+        store(kth, run, kth_smallest(squared, count, search.k, best))
+        if free + count <= len(candidates):
+            shorter[run, 2], limit = free, limit_of(load(kth, run), search)
+            for i in range(count):
+                candidates[np.uint64(free)] = listed[i]
+                free += bits_of(load(squared, i) <= limit) != 0
+            shorter[run, 3] = free
 
 
 @subroutine
 def gather_neighbors(
-    stations: Floats, runs: Runs, ranking: Ranking, search: Search, listed: Ints, counts: Ints,
-    found: Ints,
-) -> None:  # fmt: skip
-    """Add each cell's stations to its count, and list in its row of `found` as many as fit.
-
-    `listed` is working space, `MOST_LISTED` long.
-    """
+    stations: Floats, runs: Runs, ranking: Ranking, search: Search, counts: Ints, found: Ints
+) -> None:
+    """Add each cell's stations to its count, and list in its row of `found` as many as fit."""
     keep_loops_rolled()
-    (bounds, candidates), lanes = runs, ranking.lanes
+    (bounds, candidates, _), lanes = runs, ranking.lanes
     for run in range(len(bounds)):
-        start, cells, candidate, last = run_of(bounds, run)
+        start, cells, first, last = run_of(bounds, run)
         limit = limit_of(load(ranking.kth, run), search)
-        while candidate < last:
+        for offset in range(first, last, _BITS):
             # Each lane notes the stations that it takes as bits, which needs no branch.
-            taken, length = spread(0.0), 0
-            while candidate < last and length < MOST_LISTED:
-                station = listed[length] = candidates[candidate]
+            listed, taken, bit = candidates[offset:last][:_BITS], spread(0.0), spread(1.0)
+            for station in listed:
                 inside = measure(lanes, run, stations, station) <= limit
-                taken = where(inside, taken + (1 << length), taken)
-                candidate, length = candidate + 1, length + (bits_of(inside) != 0)
+                taken, bit = where(inside, taken + bit, taken), bit + bit
             for cell in range(start, start + cells):
                 bits, count, row = int(lane_of(taken, cell - start)), counts[cell], found[cell]
                 while bits:
                     if count < len(row):
-                        row[np.uint64(count)] = listed[np.uint64(_trailing_zeros(bits))]
+                        row[np.uint64(count)] = listed[np.uint64(trailing_zeros(bits))]
                     bits, count = bits & (bits - 1), count + 1
                 counts[cell] = count
 

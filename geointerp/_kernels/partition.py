@@ -7,65 +7,84 @@ import numpy as np
 
 from .._types import Bools, Floats, Ints
 from .jit import kernel, subroutine
+from .simd import (
+    WIDTH,
+    Vector,
+    bits_of,
+    keep_loops_rolled,
+    lane_of,
+    load,
+    maximum,
+    spread,
+)
 
 
-@kernel
+@subroutine
 def route(
-    columns: Floats, halves: Ints, low: Floats, high: Floats, reach: Floats, pending: Ints,
+    lanes: Floats, halves: Ints, low: Floats, high: Floats, reach: Floats, pending: Ints,
     stack: Ints, boxes: Ints, starts: Ints, members: Ints, weights: Floats,
 ) -> int:  # fmt: skip
-    """Find the uncut boxes that (d, count) points lie in, and each point's weight in each.
+    """Find the uncut boxes that points lie in, and each point's weight in each.
 
-    Return the number of boxes, or -1 if `members` is too short. `reach` has the points' lowest and
-    highest corners, and `stack` starts with their indices. A row of `pending` is a box, its depth,
-    and the run of the stack that its parent holds; the first is the root's.
+    The points are (d, vectors, lanes), padded with NaN. Return the number of boxes, or -1 if
+    `members` is too short. `reach` has the points' lowest and highest corners, and `stack` starts
+    with the vectors' indices. A row of `pending` is a box and the run of the stack that its parent
+    holds; the first is the root's.
     """
-    d, top, count = len(columns), 1, 0
+    top, count, filled = 1, 0, 0
     starts[0] = 0
     while top:
         top -= 1
-        box, depth, first, last = pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3]
-        axis = (depth - 1) % d
-        if high[box, axis] <= reach[0, axis] or reach[1, axis] <= low[box, axis]:
+        box, first, last = pending[top, 0], pending[top, 1], pending[top, 2]
+        below, above, holds_none, holds_all = low[box], high[box], False, True
+        for axis in range(len(lanes)):
+            holds_none |= (above[axis] <= reach[0, axis]) | (reach[1, axis] <= below[axis])
+            holds_all &= (below[axis] < reach[0, axis]) & (reach[1, axis] < above[axis])
+        if holds_none:
             continue
-        if halves[box] < 0:
-            if starts[count] + last - first > len(members):
+        if halves[box] >= 0:
+            if not holds_all:
+                offered, first = stack[first:last], last
+                for vector in offered:
+                    stack[np.uint64(last)] = vector
+                    last += _any_inside(lanes, vector, below, above)
+            for half in range(2 if last > first else 0):
+                pending[top, 0], pending[top, 1], pending[top, 2] = halves[box] + half, first, last
+                top += 1
+            continue
+        for vector in stack[first:last]:
+            if filled + WIDTH > len(members):
                 return -1
-            run, filled = stack[first:last], starts[count]
-            kept = _weigh(columns, low[box], high[box], run, members[filled:], weights[filled:])
-            boxes[count], starts[count + 1] = box, filled + kept
-            count += kept > 0
-            continue
-        if reach[0, axis] <= low[box, axis] or high[box, axis] <= reach[1, axis]:
-            x, below, above, end = columns[axis], low[box, axis], high[box, axis], np.uint64(last)
-            for i in range(np.uint64(first), np.uint64(last)):
-                member = stack[end] = stack[i]
-                end += np.uint64((below < x[member]) & (x[member] < above))
-            first, last = last, np.int64(end)
-        for half in range(2 if last > first else 0):
-            pending[top, 0], pending[top, 1] = halves[box] + half, depth + 1
-            pending[top, 2], pending[top, 3] = first, last
-            top += 1
+            bells = _bells(lanes, vector, below, above)
+            bits, cubes = bits_of(bells > 0.0), bells * bells * bells
+            for lane in range(WIDTH if bits else 0):
+                place = np.uint64(filled)
+                members[place], weights[place] = vector * WIDTH + lane, lane_of(cubes, lane)
+                bits, filled = bits >> 1, filled + (bits & 1)
+        boxes[count], starts[count + 1] = box, filled
+        count += filled > starts[count]
     return count
 
 
 @subroutine
-def _weigh(
-    columns: Floats, low: Floats, high: Floats, offered: Ints, members: Ints, weights: Floats
-) -> int:
+def _any_inside(lanes: Floats, vector: int, low: Floats, high: Floats) -> bool:
+    keep_loops_rolled()
+    bits = -1
+    for axis in range(len(low)):
+        x = load(lanes, (axis, vector))
+        bits &= bits_of((low[axis] < x) & (x < high[axis]))
+    return bits != 0
+
+
+@subroutine
+def _bells(lanes: Floats, vector: int, low: Floats, high: Floats) -> Vector:
     """Multiply a bell along each axis. The product is nearly round, so no corner shows."""
-    count = len(offered)
-    for axis in range(len(columns)):
-        x, below, above, kept = columns[axis], low[axis], high[axis], np.uint64(0)
-        scale = 2 / (above - below)
-        for i in range(count):
-            member, weight = (members[i], weights[i]) if axis else (offered[i], 1.0)
-            position = x[np.uint64(member)]
-            bell = (position - below) * scale * ((above - position) * scale)
-            members[kept], weights[kept] = member, weight * bell**3
-            kept += np.uint64(bell > 0)
-        count = np.int64(kept)  # type: ignore[assignment]
-    return count
+    keep_loops_rolled()
+    product = spread(1.0)
+    for axis in range(len(low)):
+        x, scale = load(lanes, (axis, vector)), 2 / (high[axis] - low[axis])
+        product = product * maximum((x - low[axis]) * scale * ((high[axis] - x) * scale), 0.0)
+    return product
 
 
 @kernel

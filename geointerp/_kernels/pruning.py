@@ -27,13 +27,15 @@ _LOWER, _UPPER, _OUTSIDE, AXES = range(4)  # the rows of the working space; the 
 
 
 @subroutine
-def tile_boxes(points: Floats, bounds: Ints, starts: Ints, low: Floats, high: Floats) -> None:
-    """The corners of each tile t, which has the runs of cells bounds[starts[t]:starts[t + 1]]."""
+def tile_boxes(
+    points: Floats, bounds: Ints, tops: Ints, per_row: int, low: Floats, high: Floats
+) -> None:
+    """The corners of each square tile of cells, which starts with the run bounds[top]."""
     keep_loops_rolled()
-    for tile in range(len(low)):
+    for tile, top in enumerate(tops):
         for axis in range(points.shape[1]):
             least, most = spread(np.inf), spread(-np.inf)
-            for run in range(starts[tile], starts[tile + 1]):
+            for run in range(top, min(top + WIDTH * per_row, len(bounds)), per_row):
                 x = load_some(points[:, axis], bounds[run, 0], bounds[run, 1])
                 least, most = minimum(x, least), maximum(x, most)
             low[tile, axis], high[tile, axis] = smallest(least), -smallest(-most)
@@ -46,6 +48,7 @@ def _covering(work: Floats, count: int, k: int, guess: float) -> float:
     Counting vectorises where sorting does not, and in a plane the count grows about linearly
     with squared distance, so the secant method needs only a few steps.
     """
+    keep_loops_rolled()
     low, high, below, above = 0.0, np.inf, 0.0, float(count)
     for _ in range(24):
         counts = spread(0.0)
@@ -69,6 +72,7 @@ def _covering(work: Floats, count: int, k: int, guess: float) -> float:
 @subroutine
 def _measure_from_box(box: Floats, count: int, work: Floats) -> tuple[float, int]:
     """Each station's squared distance from the centre and from the box. Return the nearest."""
+    keep_loops_rolled()
     nearest, places = spread(np.inf), spread(0.0)
     for i in range(0, count, WIDTH):
         squared = outside = spread(0.0)
@@ -92,6 +96,7 @@ def _prune(given: Ints, box: Floats, search: Search, work: Floats, kept: Ints) -
     range over the box is known. A station is out if its least exceeds k others' greatest. Taking
     the nearest station as a keeps the ranges tight even for a cluster seen from afar.
     """
+    keep_loops_rolled()
     (k, radius, rounding), count, threshold = search, len(given), np.inf
     nearest, reference = _measure_from_box(box, count, work)
     if k < count:

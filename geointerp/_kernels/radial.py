@@ -7,7 +7,7 @@ Patch p owns the columns starts[p]:starts[p + 1] of `targets`, which is (d, coun
 from typing import NamedTuple
 
 from .._types import Floats, Ints
-from .jit import inlined, subroutine
+from .jit import inlined, kernel, subroutine
 from .neighbors import FIRST_RUN, load_run, measure
 from .simd import (
     WIDTH,
@@ -15,6 +15,7 @@ from .simd import (
     keep_loops_rolled,
     load,
     load_some,
+    maximum,
     minimum,
     spread,
     sqrt,
@@ -22,7 +23,7 @@ from .simd import (
     store_some,
     where,
 )
-from .vector_math import exp, log
+from .vector_math import LN2, exp_in_range, log, log2
 
 (
     POLYHARMONIC, MULTIQUADRIC, INVERSE_MULTIQUADRIC, INVERSE_QUADRATIC, GAUSSIAN, WENDLAND,
@@ -51,6 +52,7 @@ class KernelParameters(NamedTuple):
 @inlined
 def radial_function(squared: Vector, parameters: KernelParameters) -> Vector:
     """The function at squared distances."""
+    keep_loops_rolled()
     kind, order, epsilon, amplitude, nugget, rounding = parameters[:6]
     t = epsilon * epsilon * squared
     if kind == POLYHARMONIC:
@@ -69,7 +71,9 @@ def radial_function(squared: Vector, parameters: KernelParameters) -> Vector:
         value = cube * cube * ((35.0 * r + 18.0) * r + 3.0)
     else:
         value = _correlation(t, kind, order)
-    value = amplitude * value + where(squared <= rounding * rounding, nugget, 0.0)
+    value = amplitude * value
+    if nugget:
+        value = value + where(squared <= rounding * rounding, nugget, 0.0)
     kind, order, epsilon, amplitude = parameters[6:]
     if amplitude:
         return value + amplitude * _correlation(epsilon * epsilon * squared, kind, order)
@@ -87,7 +91,7 @@ def _correlation(squared: Vector, kind: int, order: int) -> Vector:
         x = sqrt(squared)
         factor = ((order > 1) / 3 * x + 1.0 * (order > 0)) * x + 1.0
     # It is cut off before products of it become subnormal, which is very slow.
-    return where(x < 200.0, factor * exp(-minimum(x, 200.0)), 0.0)
+    return where(x < 200.0, factor * exp_in_range(maximum(-x, -200.0)), 0.0)
 
 
 @subroutine
@@ -103,13 +107,36 @@ def squared_distances(targets: Floats, centres: Floats, lanes: Floats, out: Floa
                 store_some(out[patch, station], start, count, squared)
 
 
-@subroutine
+@inlined
+def _is_thin_plate(parameters: KernelParameters) -> bool:
+    """The default gets loops of its own, in which its constants stay in registers."""
+    is_alone = (parameters.nugget == 0) & (parameters.second_amplitude == 0)
+    return is_alone & (parameters.kind == POLYHARMONIC) & (parameters.order == 2)
+
+
+@kernel
 def radial_function_in_place(squared: Floats, parameters: KernelParameters) -> None:
     keep_loops_rolled()
-    for start in range(0, len(squared), WIDTH):
+    whole = len(squared) & -WIDTH if _is_thin_plate(parameters) else 0
+    scale, factor = parameters.epsilon * parameters.epsilon, 0.5 * LN2 * parameters.amplitude
+    for start in range(0, whole, WIDTH):
+        t = scale * load(squared, start)
+        store(squared, start, factor * t * log2(t))
+    for start in range(whole, len(squared), WIDTH):
         count = min(len(squared) - start, WIDTH)
-        some = load(squared, start) if count == WIDTH else load_some(squared, start, count)
+        some = load_some(squared, start, count)
         store_some(squared, start, count, radial_function(some, parameters))
+
+
+@kernel
+def _thin_plate_sum(lanes: Floats, stations: Floats, weights: Floats, scale: float) -> Vector:
+    """Σ weight · t · log₂ t, where t is the scaled, squared distance."""
+    keep_loops_rolled()
+    total = spread(0.0)
+    for station in range(len(stations)):
+        t = scale * measure(lanes, FIRST_RUN, stations, station)
+        total = total + weights[station] * t * log2(t)
+    return total
 
 
 @subroutine
@@ -119,18 +146,14 @@ def add_radial_terms(
 ) -> None:  # fmt: skip
     """Add Σ weight · φ over the (patches, m, d) centres, always in their order."""
     keep_loops_rolled()
-    is_thin_plate = (parameters.kind == POLYHARMONIC) & (parameters.order == 2)
-    is_thin_plate &= (parameters.nugget == 0) & (parameters.second_amplitude == 0)
     scale = parameters.epsilon * parameters.epsilon
     for patch in range(len(centres)):
         stations, own = centres[patch], weights[patch]
         for start in range(starts[patch], starts[patch + 1], WIDTH):
             count, total = load_run(targets, start, starts[patch + 1], lanes), spread(0.0)
-            if is_thin_plate:  # the default is quicker in a loop of its own
-                for station in range(len(stations)):
-                    t = scale * measure(lanes, FIRST_RUN, stations, station)
-                    total = total + own[station] * t * log(t)
-                total = 0.5 * parameters.amplitude * total
+            if _is_thin_plate(parameters):
+                total = _thin_plate_sum(lanes, stations, own, scale)
+                total = 0.5 * LN2 * parameters.amplitude * total
             else:
                 for station in range(len(stations)):
                     squared = measure(lanes, FIRST_RUN, stations, station)

@@ -10,7 +10,7 @@ import inspect
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,8 @@ def store(array: Floats, index: Index, vector: Vector) -> None:
 
 
 def _lanes_at(array: Floats, index: Index) -> Floats:
-    *row, start = (*np.atleast_1d(index), 0)[: array.ndim]
-    return array[*row, start : start + WIDTH]
+    *row, start = np.append(index, 0).tolist()[: array.ndim]
+    return array[tuple(row)][start : start + WIDTH]
 
 
 def load_some(array: Floats, start: int, count: int) -> Vector:
@@ -75,6 +75,11 @@ def lane_of(vector: Vector, lane: int) -> float:
 def bits_of(mask: Mask) -> int:
     """An integer with a bit for each lane. It is 0 if the mask holds in none."""
     return int(np.packbits(mask, bitorder="little")[0])
+
+
+def trailing_zeros(bits: int) -> int:
+    """The position of the lowest bit that is set."""
+    return (int(bits) & -int(bits)).bit_length() - 1
 
 
 def total(vector: Vector) -> float:
@@ -117,12 +122,20 @@ def mantissa_of(x: Vector) -> Vector:
     return np.where(x > 0, np.ldexp(x, -exponent_of(x).astype(int)), 1.0)[()]
 
 
+def tagged(vector: Vector, tag: int, mask: int) -> Vector:
+    """Replace the bits under a mask, so that a key can carry its index in its last digits."""
+    return (vector.view(np.int64) & ~mask | tag).view(np.float64)
+
+
 def two_to_the(whole: Vector) -> Vector:
     return np.exp2(whole)
 
 
 def keep_loops_rolled() -> None:
-    """Call this first in a kernel that gains nothing from LLVM's unrolling and vectorising."""
+    """Call this first in a function whose loops LLVM is not to unroll or vectorise.
+
+    On loops that are short or work on vectors already, both only take time.
+    """
 
 
 class _LanesType(types.Type):
@@ -231,14 +244,24 @@ def _store(builder: Any, array: Any, index: Any, vector: Any) -> None:
 
 def _load_some(builder: Any, array: Any, start: Any, count: Any) -> Any:
     step = builder.ashr(builder.extract_value(array.strides, 0), _INTEGER(3))
-    first, vector = builder.mul(start, step), _VECTOR(None)
-    offset = first
-    for lane in range(WIDTH):
-        own = builder.add(first, builder.mul(step, _INTEGER(lane)))
-        offset = builder.select(builder.icmp_signed("<", _INTEGER(lane), count), own, offset)
-        number = builder.load(builder.gep(array.data, [offset]))
-        vector = builder.insert_element(vector, number, _LANE(lane))
-    return vector
+    result = cgutils.alloca_once(builder, _VECTOR)
+    is_whole = builder.icmp_signed(">=", count, _INTEGER(WIDTH))
+    is_quick = builder.and_(is_whole, builder.icmp_signed("==", step, _INTEGER(1)))
+    with builder.if_else(is_quick) as (at_once, one_by_one):
+        with at_once:
+            builder.store(_load(builder, array, start), result)
+        with one_by_one:
+            first = offset = builder.mul(start, step)
+            vector = _VECTOR(None)
+            for lane in range(WIDTH):
+                own = builder.add(first, builder.mul(step, _INTEGER(lane)))
+                offset = builder.select(
+                    builder.icmp_signed("<", _INTEGER(lane), count), own, offset
+                )
+                number = builder.load(builder.gep(array.data, [offset]))
+                vector = builder.insert_element(vector, number, _LANE(lane))
+            builder.store(vector, result)
+    return builder.load(result)
 
 
 def _store_some(builder: Any, array: Any, start: Any, count: Any, vector: Any) -> None:
@@ -259,7 +282,8 @@ def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _LANE(0)), [0] * WIDTH)
+    empty = ir.VectorType(value.type, WIDTH)(None)
+    return _shuffled(builder, builder.insert_element(empty, value, _LANE(0)), [0] * WIDTH)
 
 
 def _bits_of(builder: Any, mask: Any) -> Any:
@@ -288,10 +312,17 @@ def _intrinsic(name: str, builder: Any, x: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[Any]) -> Any:
-    result, *rest = (_spread(builder, each) if x.type == _VECTOR else each for each in coefficients)
-    for coefficient in rest:
-        result = builder.fadd(builder.fmul(result, x), coefficient)
-    return result
+    """Horner's rule. Many terms are split into odd and even, so that fewer wait for others."""
+
+    def horner(x: Any, terms: list[Any]) -> Any:
+        return reduce(lambda total, term: builder.fadd(builder.fmul(total, x), term), terms)
+
+    *higher, constant = (_spread(builder, c) if x.type == _VECTOR else c for c in coefficients)
+    if len(higher) < 8:
+        return horner(x, [*higher, constant])
+    square = builder.fmul(x, x)
+    even, odd = (horner(square, higher[start::-2][::-1]) for start in (-2, -1))
+    return horner(x, [even, odd, constant])
 
 
 def _as_integer(builder: Any, x: Any) -> Any:
@@ -315,6 +346,11 @@ def _mantissa_of(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(fraction, bits.type(_SQRT_HALF_BITS)), x.type)
 
 
+def _tagged(builder: Any, vector: Any, tag: Any, mask: Any) -> Any:
+    kept = builder.and_(_as_integer(builder, vector), _spread(builder, builder.not_(mask)))
+    return builder.bitcast(builder.or_(kept, _spread(builder, tag)), _VECTOR)
+
+
 def _two_to_the(builder: Any, whole: Any) -> Any:
     bits = _as_integer(builder, builder.fadd(whole, whole.type(ROUNDER + 1023)))
     return builder.bitcast(builder.shl(bits, bits.type(52)), whole.type)
@@ -330,6 +366,7 @@ _define(spread, _always(_vector(_float)), _spread)
 _define(lane_numbers, _always(_vector()), lambda _: _VECTOR(list(map(float, range(WIDTH)))))
 _define(lane_of, _always(_float(_vector, _int)), _builder.extract_element)
 _define(bits_of, _always(_int(_mask)), _bits_of)
+_define(trailing_zeros, _always(_int(_int)), lambda b, bits: b.cttz(bits, ir.IntType(1)(1)))
 _define(total, _always(_float(_vector)), partial(_reduce, _builder.fadd))
 _define(smallest, _always(_float(_vector)), partial(_reduce, partial(_pick, "<")))
 _define(where, _lane_by_lane, _builder.select)
@@ -339,6 +376,7 @@ _define(sqrt, _lane_by_lane, partial(_intrinsic, "sqrt"))
 _define(polynomial, _lane_by_lane, _polynomial)
 _define(exponent_of, _lane_by_lane, _exponent_of)
 _define(mantissa_of, _lane_by_lane, _mantissa_of)
+_define(tagged, _always(_vector(_vector, _int, _int)), _tagged)
 _define(two_to_the, _lane_by_lane, _two_to_the)
 _define(keep_loops_rolled, _always(types.none()), lambda b: b.function.attributes.add("optsize"))
 _define_operator(operator.add, _vector, _vector, _builder.fadd)

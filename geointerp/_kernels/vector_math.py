@@ -23,7 +23,7 @@ from .simd import (
     where,
 )
 
-_LN2 = math.log(2)
+LN2 = math.log(2)
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 
 
@@ -35,7 +35,7 @@ def _series(
     return tuple(fit.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
-_ATANH = (*_series(np.polynomial.Polynomial(2 / np.arange(3, 41, 2)), 0, 0.0295, 6), 2.0)
+_ATANH = (*_series(np.polynomial.Polynomial(2 / LN2 / np.arange(3, 41, 2)), 0, 0.0295, 6), 2 / LN2)
 _EXP = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 _ASIN = (*_series(lambda t: (np.arcsin(t**0.5) / t**0.5 - 1) / t, 0, 0.25, 11), 1.0)
 
@@ -43,18 +43,27 @@ _ASIN = (*_series(lambda t: (np.arcsin(t**0.5) / t**0.5 - 1) / t, 0, 0.25, 11), 
 @inlined
 def log(x: Vector) -> Vector:
     """The natural logarithm of a finite x > 0. Zero gives about -709, so that 0 · log 0 is 0."""
+    return LN2 * log2(x)
+
+
+@inlined
+def log2(x: Vector) -> Vector:
     mantissa = mantissa_of(x)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return exponent_of(x) * _LN2 + s * polynomial(s * s, _ATANH)
+    return exponent_of(x) + s * polynomial(s * s, _ATANH)
 
 
 @inlined
 def exp(x: Vector) -> Vector:
     """The exponential, flushed to 0 below -708 and held at e⁷⁰⁹ above 709."""
-    clipped = minimum(maximum(x, -708.0), 709.0)
-    whole = clipped * (1 / _LN2) + ROUNDER - ROUNDER
-    rest = clipped - whole * _LN2_HIGH - whole * _LN2_LOW
-    return where(x > -708.0, two_to_the(whole) * polynomial(rest, _EXP), 0.0)
+    return where(x > -708.0, exp_in_range(minimum(maximum(x, -708.0), 709.0)), 0.0)
+
+
+@inlined
+def exp_in_range(x: Vector) -> Vector:
+    """As `exp` and faster, for x between those limits."""
+    whole = x * (1 / LN2) + ROUNDER - ROUNDER
+    return two_to_the(whole) * polynomial(x - whole * _LN2_HIGH - whole * _LN2_LOW, _EXP)
 
 
 @inlined

@@ -172,7 +172,8 @@ def _patches(sites: Sites, values: Floats) -> tuple[Sites, Floats]:
     if len(sites) <= _MOST_SCORED:
         return sites, values
     keep = np.zeros(len(sites), dtype=bool)
-    keep[sites.tree.query(sites.points[sites.sample(_PATCHES)], _MOST_SCORED // _PATCHES)[1]] = True
+    ranks = range(1, _MOST_SCORED // _PATCHES + 1)
+    keep[sites.tree.query(sites.points[sites.sample(_PATCHES)], ranks)[1]] = True
     return without_gap_trials(sites.subset(keep)), values[keep]
 
 

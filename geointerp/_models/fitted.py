@@ -52,8 +52,8 @@ class Fitted(ABC, Generic[ModelType]):
         The model, with the values that were chosen in place of "auto".
     """
 
-    # True if `_estimate` finds stations only by neighbour searches, which honour `Cells.excluded`.
-    _is_local: ClassVar[bool] = False
+    # True if stations count only through neighbour searches, which honour `Cells.excluded`.
+    _is_local = False
 
     def __init__(
         self, model: ModelType, sites: Sites, values: Floats, drift: Drift | None = None
@@ -245,8 +245,15 @@ class Fitted(ABC, Generic[ModelType]):
             drift = np.zeros(len(self.sites))
             if self.drift is not None:
                 drift = self.drift.at(self.sites.auxiliary.covariates)
+
+            def at(cells: Cells) -> Floats:
+                """A local model's neighbour search stays with the cells, for their features."""
+                cases = cast(Ints, cells.excluded)
+                found = self.evaluate(cells).values if self._is_local else self.held_out(cases)
+                return found - drift[cases[:, 0]]
+
             held_out = HeldOutModel(
-                lambda cases: self.held_out(cases) - drift[cases[:, 0]],
+                at,
                 lambda keep, stations: self.held_out_together(keep, stations) - drift[stations],
             )
             self._calibration = calibrate(

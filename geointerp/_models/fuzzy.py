@@ -210,13 +210,12 @@ class _EnsembleSummary(NamedTuple):
 class FittedFuzzy(Fitted[Fuzzy]):
     """Fuzzy regression fitted to stations."""
 
-    _is_local = True
-
     def __init__(self, model: Fuzzy, sites: Sites, values: Floats) -> None:
         super().__init__(model, sites, values)
         sites = self._metric_sites
         order, neighbors = min(settled(model.order), len(sites)), settled(model.neighbors)
         self._tuples, self._singles = self._tuples_of(order), self._tuples_of(1)
+        self._is_local = model.neighbors is not None and not model.restore_amplitude
         self._adapts = model.neighbors is not None and model.rescale == "spacing"
         self._ample_support = 1.0
         if self._adapts and neighbors is not None:
@@ -264,11 +263,6 @@ class FittedFuzzy(Fitted[Fuzzy]):
         decay = settled(self.model.decay) if "weighted" in estimator else 0.0
         summaries, counts = self._summarize(cells, SplineStatistic(function, decay))
         return Estimate(summaries[0], counts)
-
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        if self.model.neighbors is None or self.model.restore_amplitude:
-            return self._held_out_by_refitting(holdout, exact)
-        return super().held_out(holdout, exact)
 
     @property
     def has_own_distribution(self) -> bool:

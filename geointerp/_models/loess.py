@@ -16,7 +16,7 @@ from .._kernels.loess import local_fits
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import keyword
-from .._types import Floats, Ints
+from .._types import Floats
 from .base import Automatic, DistanceModel, settled
 from .fitted import Fitted
 from .protocols import Estimate
@@ -93,8 +93,6 @@ def _term_count(sites: Sites, degree: int) -> int:
 class FittedLoess(Fitted[Loess]):
     """LOESS fitted to stations."""
 
-    _is_local = True
-
     def __init__(self, model: Loess, sites: Sites, values: Floats) -> None:
         super().__init__(model, sites, values)
         sites = self._metric_sites
@@ -103,6 +101,7 @@ class FittedLoess(Fitted[Loess]):
             k = math.ceil(span * len(sites) * (1 - 1e-12))  # 0.07 · 100 rounds to over 7
         self._search = search_for(sites, k)
         self._robustness = np.ones(len(sites))
+        self._is_local = not model.robust  # an excluded station still affects those weights
         for _ in range(_ROBUST_PASSES if model.robust and np.ptp(values) > 0 else 0):
             residuals = values - at_stations(sites, lambda cells: self._estimate(cells).values)
             # The floor keeps rounding errors from passing for outliers where the fit is exact.
@@ -120,8 +119,3 @@ class FittedLoess(Fitted[Loess]):
             )  # fmt: skip
             counts[span] = near.counts
         return Estimate(fits, counts)
-
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        if self.model.robust:  # an excluded station would still affect the robustness weights
-            return self._held_out_by_refitting(holdout, exact)
-        return super().held_out(holdout, exact)

@@ -7,9 +7,8 @@ runs on an AMD EPYC).
 `no_cpython_wrapper` and `no_cfunc_wrapper` leave out the code through which Python and C call a
 function, which saves about a sixth of the time that compiling takes.
 
-`trailing_zeros` saves 15% of the neighbour search (100,000 stations, the best of 40 runs on the
-same processor). LLVM's attribute for wide vectors changes nothing there, but saves 20% when the
-search is compiled as for Intel's Ice Lake, on which LLVM otherwise leaves AVX-512 unused.
+LLVM's attribute for wide vectors changes nothing on that processor. On Intel's, such as Ice Lake,
+LLVM's vectoriser otherwise leaves AVX-512 unused.
 """
 
 from collections.abc import Callable
@@ -34,15 +33,6 @@ def _known(**options: bool) -> dict[str, bool]:
 def no_reference_counting() -> dict[str, bool]:
     """The options to give `numba.njit`, or none if this version of numba lacks `_nrt`."""
     return _known(_nrt=False)
-
-
-def trailing_zeros_or(fallback: Callable[[int], int]) -> Callable[[int], int]:
-    """The processor's instruction that counts trailing zero bits, if numba still offers it."""
-    try:
-        instruction = import_module("numba.cpython.unsafe.numbers").trailing_zeros
-    except (ImportError, AttributeError):
-        return fallback
-    return fallback if _IS_INTERPRETED else instruction
 
 
 def _prefer_wide_vectors(typing_context: Any) -> Any:

@@ -7,11 +7,10 @@ fitted to their mean, and a peak too narrow to reach another station restores ea
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
+from .._geometry.kd_tree import KDTree
 from .._geometry.sites import Sites
 from .._types import Floats, Ints
-from .kd_tree import KDTree, kd_tree_of
 
 # These were set by judgement. Merging more pairs reduces overshoot, but departs further from the
 # textbook spline.
@@ -73,21 +72,18 @@ def _steep_pairs(sites: Sites, values: Floats, neighbors: _Nearest, steepest: fl
     farthest = min(30 / len(sites) ** (1 / max(sites.dimensions, 2)), 1) * sites.extent
     suspects = np.flatnonzero(slopes * farthest > steepest)
     surrounding = min(_SURROUNDING if sites.dimensions > 1 else 5, len(sites))
-    radius = _tree_of(sites).query(sites.points[suspects], [surrounding])[0][:, 0]
+    radius = sites.tree.query(sites.points[suspects], [surrounding])[0][:, 0]
     steep = suspects[slopes[suspects] * radius > steepest]
     return np.column_stack([steep, nearest[steep]])
 
 
-def _tree_of(sites: Sites) -> KDTree | cKDTree:
-    return kd_tree_of(sites) if sites.is_large else sites.tree
-
-
 def _nearest(sites: Sites) -> _Nearest:
-    tree = _tree_of(sites)
-    order = tree.indices  # in this order, consecutive queries are near one another
+    if not isinstance(tree := sites.tree, KDTree):
+        distances, nearest = tree.query(sites.points, [2])
+        return distances[:, 0], nearest[:, 0]
+    squared, found = tree.neighbors_along(tree.in_order, 2)
     distances, nearest = np.empty(len(sites)), np.empty(len(sites), np.int64)
-    found = tree.query(sites.points.take(order, axis=0), [2])
-    distances[order], nearest[order] = (each[:, 0] for each in found)
+    distances[tree.indices], nearest[tree.indices] = np.sqrt(squared[:, 1]), found[:, 1]
     return distances, nearest
 
 
@@ -97,7 +93,7 @@ def _nearest_after_merging(joined: Sites, before: _Nearest, renumbered: Ints) ->
     distances[renumbered], nearest[renumbered] = before[0], renumbered[before[1]]
     is_merged = np.bincount(renumbered) > 1
     stale = np.flatnonzero(is_merged | is_merged[nearest])
-    found = _tree_of(joined).query(joined.points[stale], [2])
+    found = joined.tree.query(joined.points[stale], [2])
     distances[stale], nearest[stale] = (each[:, 0] for each in found)
     return distances, nearest
 
@@ -106,7 +102,7 @@ class Peaks:
     """Bumps of given heights on some of the sites, each reaching half-way to the next site."""
 
     def __init__(self, sites: Sites, index: Ints, heights: Floats) -> None:
-        tree, points = _tree_of(sites), sites.points[index]
+        tree, points = sites.tree, sites.points[index]
         self._tree, self._heights = type(tree)(points), heights
         self._radii = tree.query(points, [2])[0][:, 0] / 2
 

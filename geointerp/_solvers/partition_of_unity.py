@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry.kd_tree import KDTree
 from .._geometry.sites import Sites
 from .._geometry.space import east_and_north
 from .._kernels.partition import append_new, mark_central, route
+from .._kernels.scratch import aligned
+from .._kernels.simd import WIDTH
 from .._threads import thread_map
 from .._types import Floats, Ints
-from .kd_tree import KDTree, kd_tree_of
 
 # These were set by judgement. More overlap and sparser rings keep local fits closer to the global
 # one on survey tracks and at edges, and hide the boxes in a hillshade, but take more time.
@@ -55,10 +57,10 @@ class Partition:
         if sites.space.is_spherical and sites.is_regional:
             self._projection = np.column_stack(east_and_north(sites.world.mean(axis=0)))
         self._points = self._projected(sites.points)
-        self._tree = kd_tree_of(sites) if self._projection is None else KDTree(self._points)
+        is_shared = self._projection is None and isinstance(sites.tree, KDTree)
+        self._tree: KDTree = sites.tree if is_shared else KDTree(self._points)
         self._dimensions = self._points.shape[1]
-        spacing = sites.spacing_over(tree=self._tree if self._projection is None else None)
-        self._usual_side = spacing * (self._most_held / _COVER[0]) ** (1 / self._dimensions)
+        self._usual_side = sites.spacing * (self._most_held / _COVER[0]) ** (1 / self._dimensions)
         self._side = 20 * sites.extent
         # A third of the way along, the stations are clear of every cut until the boxes are small.
         middle = np.array([(axis.min() + axis.max()) / 2 for axis in self._points.T])
@@ -139,9 +141,7 @@ class Partition:
 
         A box is left out where its weight is no more than `least` times the point's largest.
         """
-        columns = np.array(self._projected(points).T, order="C")
-        columns.clip(self._corner[:, None], self._corner[:, None] + self._side, out=columns)
-        boxes, starts, members, weights = self._route(columns)
+        boxes, starts, members, weights = self._route(self._projected(points))
         if least:
             floors = np.zeros(len(points))
             np.maximum.at(floors, members, least * weights)
@@ -152,27 +152,28 @@ class Partition:
         targets = np.ascontiguousarray(points.T).take(members, axis=1)
         return Cover(boxes, starts, members, targets, weights)
 
-    def _route(self, columns: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    def _route(self, points: Floats) -> tuple[Ints, Ints, Ints, Floats]:
         """The uncut boxes that points lie in, with each one's run of points and their weights."""
-        count, levels = columns.shape[1], self._depths[-1] + 2
+        vectors, levels = -(-len(points) // WIDTH), self._depths[-1] + 2
+        lanes = aligned(self._dimensions, vectors, WIDTH)
+        lanes[:, -1:] = np.nan
+        columns = lanes.reshape(self._dimensions, -1)[:, : len(points)]
+        columns[:] = points.T
+        columns.clip(self._corner[:, None], self._corner[:, None] + self._side, out=columns)
         reach = np.array(
             [columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)]
         )
-        stack, pending = np.empty(count * levels + 1, np.uint32), np.empty((levels, 4), np.int64)
-        stack[:count] = np.arange(count)
+        stack, pending = np.empty(vectors * levels + 1, np.uint32), np.empty((levels, 3), np.int64)
+        stack[:vectors] = np.arange(vectors)
         boxes, starts = np.empty((2, len(self) + 1), np.int64)
-        room, found = count, -1
+        room, found = vectors * WIDTH, -1
         while found < 0:
-            room, pending[0] = 4 * room, (0, 0, 0, count)
+            room, pending[0] = 4 * room, (0, 0, vectors)
             members, weights = np.empty(room, np.int64), np.empty(room)
             tree = self._halves, self._low, self._high
-            found = route(columns, *tree, reach, pending, stack, boxes, starts, members, weights)
-        return (
-            boxes[:found],
-            starts[: found + 1],
-            members[: starts[found]],
-            weights[: starts[found]],
-        )
+            found = route(lanes, *tree, reach, pending, stack, boxes, starts, members, weights)
+        used = starts[found]
+        return boxes[:found], starts[: found + 1], members[:used], weights[:used]
 
     def sample(self, count: int) -> tuple[Ints, Ints, Ints]:
         """Random boxes with about `count` stations in all, not counting their overlaps.
@@ -194,7 +195,7 @@ class Partition:
 
     def roughest(self, values: Floats, count: int) -> list[Ints]:
         """The stations of each of the `count` boxes whose values differ most."""
-        first, held = np.unique(self._held_starts), values[self._held]
+        first, held = np.unique(self._held_starts), values.take(self._held)
         spans = np.maximum.reduceat(held, first[:-1]) - np.minimum.reduceat(held, first[:-1])
         boxes = np.argsort(spans, kind="stable")[-count:]
         return [self._held[first[box] : first[box + 1]] for box in boxes]
@@ -216,7 +217,7 @@ class Partition:
 
         def offer(stations: Ints | None, tree: KDTree, wanted: int) -> None:
             if len(rows := np.flatnonzero(counts < self.size)):
-                nearest = tree.query(centres[rows], range(1, min(wanted, len(tree)) + 1))[1]
+                nearest = tree.neighbors_along(centres[rows], min(wanted, len(tree)))[1]
                 offered = nearest if stations is None else stations.take(nearest)
                 append_new(stencils, counts, rows, offered, seen)
 

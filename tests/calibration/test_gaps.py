@@ -21,7 +21,7 @@ def test_a_network_with_no_wide_gap_needs_no_refit(rng):
 def test_moved_gaps_are_as_deep_as_the_networks_own(rng, geographic):
     sites = IDW().fit(*with_a_void(rng), geographic=geographic).sites
     found = moved_gaps(sites)
-    deepest = max(gaps.left.tree.query(sites.points[gaps.stations])[0].max() for gaps in found)
+    deepest = max(gaps.left.tree.query(sites.points[gaps.stations], [1])[0].max() for gaps in found)
     assert deepest / (111_000 if geographic else 1) == pytest.approx(4, rel=0.35)
     for gaps in found:
         assert not gaps.keep[gaps.stations].any() and gaps.keep.mean() >= 2 / 3
@@ -32,7 +32,7 @@ def test_holding_out_together_is_like_holding_out_a_row(model, rng):
     points, values = with_a_void(rng, 150)
     height = rng.normal(size=(len(values), 1))
     fitted = model.fit(points, values + 3 * height[:, 0], covariates=height)
-    rows = fitted.sites.tree.query(fitted.sites.points[::12], 8)[1]
+    rows = fitted.sites.tree.query(fitted.sites.points[::12], range(1, 9))[1]
     stations = np.arange(len(values))
     together = [fitted.held_out_together(~np.isin(stations, row), row[:1])[0] for row in rows]
     expected = fitted.held_out(rows)

@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from geointerp._kernels.jit import is_cache_empty, kernel, subroutine
-from geointerp._kernels.neighbors import _lowest_bit
 from geointerp._private_apis.numba import (
     njit_with_few_wrappers,
     no_reference_counting,
-    trailing_zeros_or,
     use_wide_vectors,
 )
 
@@ -53,18 +51,6 @@ def test_the_cache_is_empty_until_a_kernel_is_stored(tmp_path, monkeypatch):
     compiled()
     assert not is_cache_empty(compiled)
     assert not is_cache_empty(numba.njit(lambda: 1))  # it has no cache to fill
-
-
-@pytest.mark.parametrize("is_offered", [True, False])
-def test_the_lowest_set_bit_is_found(monkeypatch, is_offered):
-    with monkeypatch.context() as patch:
-        if not is_offered:
-            patch.setitem(sys.modules, "numba.cpython.unsafe.numbers", None)
-        count = trailing_zeros_or(_lowest_bit)
-    assert (count is not _lowest_bit) == (is_offered and not numba.config.DISABLE_JIT)
-    compiled = numba.njit(lambda mask: count(mask))
-    masks = [(2**63 - 1) >> bit << bit for bit in range(63)]
-    assert [compiled(mask) for mask in masks] == list(range(63))
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")

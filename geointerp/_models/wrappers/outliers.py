@@ -10,7 +10,7 @@ from ..._calibration.holdout import leave_one_out
 from ..._errors import quietly, warn
 from ..._geometry.circle import arc
 from ..._geometry.sites import Sites
-from ..._threads import spans, thread_count, thread_map
+from ..._threads import spans, thread_map
 from ..._types import Bools, Floats, Ints
 from ..fitted import Fitted
 from .base import Wrapper, for_refitting
@@ -126,9 +126,7 @@ class _Judge:
 
 def _neighbors(sites: Sites) -> tuple[Floats, Ints]:
     ranks = np.arange(2, min(_NEIGHBORS + 1, len(sites)) + 1)
-    return sites.cached(
-        "screening", lambda: sites.tree.query(sites.points, ranks, workers=thread_count())
-    )
+    return sites.cached("screening", lambda: sites.tree.query(sites.points, ranks))
 
 
 class FittedWithoutOutliers(Wrapper):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from geointerp._solvers.kd_tree import KDTree
+from geointerp._geometry.kd_tree import KDTree
 
 
 @st.composite
