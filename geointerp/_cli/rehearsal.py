@@ -11,21 +11,21 @@ import numpy as np
 
 from .._geometry.cells import Cells, Lattice
 from .._geometry.space import PLANE
+from .._models.fuzzy import Fuzzy
 from .._models.idw import IDW
-from .._models.loess import Loess
 from .._models.nearest import Nearest
 
 
 def rehearse(steps: Collection[str]) -> None:
     """Compile in the order in which the command will ask: scoring, calibration, then the grid.
 
-    Of Auto's methods it takes LOESS, which is scored last, and IDW's sums over a grid. That gives
-    both processes about the same work, and keeps this one ahead.
+    Of Auto's methods it takes the neighbour search, fuzzy regression and IDW's sums over a grid.
+    That gives both processes about the same work, and keeps this one ahead.
     """
     points = np.random.default_rng(0).random((32, 2))
     values, axis = points[:, 0], np.linspace(0, 1, 128)
     grid = Cells.on(Lattice(axis, axis, PLANE))
-    fitted = (Loess() if "auto" in steps else Nearest()).fit(points, values)
+    fitted = (Fuzzy() if "auto" in steps else Nearest()).fit(points, values)
     if "interval" in steps:
         fitted.calibrate()
     fitted.evaluate(grid)

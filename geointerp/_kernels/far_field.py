@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .jit import kernel, subroutine
+from .simd import keep_loops_rolled
 
 # The gap between a far station and the ball around a box, in half-widths of the box. It was set by
 # judgement: a wider gap makes the far field more accurate, but leaves more terms to add directly.
@@ -42,6 +43,7 @@ def interpolation_matrix(nodes: Floats, targets: Floats) -> Floats:
 
 @subroutine
 def _distance(a: Floats, b: Floats) -> float:
+    keep_loops_rolled()
     squared = 0.0
     for axis in range(len(a)):
         squared += (a[axis] - b[axis]) ** 2
@@ -53,6 +55,7 @@ def split_by_distance(
     box: Floats, points: Floats, stations: Ints, on_sphere: bool, ordered: Ints
 ) -> int:
     """List the stations near a box of nodes, (y, x, d), before the far ones, and count them."""
+    keep_loops_rolled()
     last, middle = len(box) - 1, len(box) // 2
     centre = np.empty(box.shape[2])
     for axis in range(len(centre)):

@@ -7,9 +7,10 @@ import numpy as np
 from .._private_apis.numba import use_wide_vectors
 from .._types import Floats, Ints
 from .jit import inlined, kernel, subroutine
-from .neighbors import FIRST_RUN, Ranking, Runs, Search, limit_of, load_run, measure, run_of
+from .neighbors import Ranking, Runs, Search, limit_of, load_run, measure, run_of
 from .simd import (
     WIDTH,
+    ZERO,
     Vector,
     bits_of,
     keep_loops_rolled,
@@ -89,7 +90,7 @@ def add_idw_terms(
         count = load_run(targets, start, len(totals), lanes)
         total, weighted = load_some(totals, start, count), load_some(weighted_totals, start, count)
         for station in chosen:
-            softened = soften(measure(lanes, FIRST_RUN, stations, station), weighting)
+            softened = soften(measure(lanes, ZERO, stations, station), weighting)
             weight = weigh(softened, spread(unit), weighting.power)
             total, weighted = total + weight, weighted + weight * values[station]
         store_some(totals, start, count, total)

@@ -15,6 +15,7 @@ from .._types import Floats, Ints
 from .jit import kernel, subroutine
 from .simd import (
     WIDTH,
+    ZERO,
     bits_of,
     item,
     keep_loops_rolled,
@@ -183,7 +184,7 @@ def find_nearest_together(
         start, best, worst = group * WIDTH, keys[group], spread(np.inf)
         for axis in range(d):
             store(lanes, axis, load_some(targets[:, axis], start, len(targets) - start))
-        stack[0], top, seen = 0, 1, np.int64(0)
+        stack[0], top, seen = 0, 1, ZERO
         while top > 0:
             top -= 1
             node, gap = stack[top], spread(_TINY)
@@ -199,9 +200,9 @@ def find_nearest_together(
                 is_above = lanes[cut, trailing_zeros(wanting)] > bounds[child, d + cut]
                 stack[top], stack[top + 1], top = child + 1 - is_above, child + is_above, top + 2
                 continue
-            point, last = np.int64(nodes[node, _FIRST]), np.int64(nodes[node, _LAST])
+            point, last = ZERO + nodes[node, _FIRST], ZERO + nodes[node, _LAST]
             while point < last:
-                count = np.int64(0)
+                count = ZERO
                 while point < last and count < LEAF:  # only duplicate points fill a larger leaf
                     key = spread(_TINY)
                     for axis in range(d):

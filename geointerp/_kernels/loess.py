@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .jit import kernel, summing_kernel
+from .simd import keep_loops_rolled
 
 # These were set by judgement: a larger ridge amplifies noise less, but flattens real slopes.
 # Ridges are shares of the terms' variance. One step of refinement squares the bias they bring.
@@ -112,6 +113,7 @@ def _solve(moments: Floats, ridge: float, work: Floats) -> tuple[float, float, f
     `moments` is the terms' covariance, then a row of their covariances with the readings, then
     a row of their values at the cell. Cholesky's method runs on through those two rows.
     """
+    keep_loops_rolled()
     terms = moments.shape[1]
     for column in range(terms):
         for row in range(column, terms + 2):
@@ -146,6 +148,7 @@ def _polynomial_part(
     far from a cluster. There, and only there, a ridge that grows with the misfit damps the slopes
     that the stations do not determine.
     """
+    keep_loops_rolled()
     terms, spread, offset = moments.shape[1], 0.0, 0.0
     for column in range(terms):
         for row in range(column, terms + 1):

@@ -12,6 +12,7 @@ from .._types import Floats, Ints
 from .jit import inlined, subroutine
 from .simd import (
     WIDTH,
+    ZERO,
     Vector,
     bits_of,
     keep_loops_rolled,
@@ -28,7 +29,6 @@ from .simd import (
 )
 from .sorting import kth_smallest
 
-FIRST_RUN: int = np.int64(0)  # type: ignore[assignment]  # a literal would be compiled for apart
 _BITS = 52  # that a float can hold
 
 
@@ -135,7 +135,7 @@ def rank(
         if above < run and bounds[above, 2] == first and bounds[above, 3] == last:
             reach = (sqrt(load(kth, above)) + sqrt(moved)) * (1 + 1e-12) + 4 * search.rounding
             bound = reach * reach
-        count, closest = np.int64(0), spread(np.inf)
+        count, closest = ZERO, spread(np.inf)
         for station in candidates[first:last]:
             distances, listed[np.uint64(count)] = measure(lanes, run, stations, station), station
             store(squared, count, distances)

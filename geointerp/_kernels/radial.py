@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from .._types import Floats, Ints
 from .jit import inlined, kernel, subroutine
-from .neighbors import FIRST_RUN, load_run, measure
+from .neighbors import load_run, measure
 from .simd import (
     WIDTH,
+    ZERO,
     Vector,
     keep_loops_rolled,
     load,
@@ -103,7 +104,7 @@ def squared_distances(targets: Floats, centres: Floats, lanes: Floats, out: Floa
         for start in range(0, targets.shape[2], WIDTH):
             count = load_run(targets[patch], start, targets.shape[2], lanes)
             for station in range(len(stations)):
-                squared = measure(lanes, FIRST_RUN, stations, station)
+                squared = measure(lanes, ZERO, stations, station)
                 store_some(out[patch, station], start, count, squared)
 
 
@@ -134,7 +135,7 @@ def _thin_plate_sum(lanes: Floats, stations: Floats, weights: Floats, scale: flo
     keep_loops_rolled()
     total = spread(0.0)
     for station in range(len(stations)):
-        t = scale * measure(lanes, FIRST_RUN, stations, station)
+        t = scale * measure(lanes, ZERO, stations, station)
         total = total + weights[station] * t * log2(t)
     return total
 
@@ -156,7 +157,7 @@ def add_radial_terms(
                 total = 0.5 * LN2 * parameters.amplitude * total
             else:
                 for station in range(len(stations)):
-                    squared = measure(lanes, FIRST_RUN, stations, station)
+                    squared = measure(lanes, ZERO, stations, station)
                     total = total + own[station] * radial_function(squared, parameters)
             store_some(sums, start, count, load_some(sums, start, count) + total)
 

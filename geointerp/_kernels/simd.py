@@ -11,7 +11,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -25,6 +25,8 @@ WIDTH = 8
 # Adding 1.5 · 2⁵² rounds to a whole number and leaves it in the low bits, which converts between
 # floats and integers on processors that have no vector instruction for it.
 ROUNDER = 1.5 * 2.0**52
+# numba would compile a function a second time for a literal 0.
+ZERO = cast(int, np.int64(0))
 
 Vector = Any  # or a number, in the functions that work lane by lane
 Mask = Any  # the result of a comparison
@@ -91,7 +93,7 @@ def smallest(vector: Vector) -> float:
 
 
 def where(mask: Mask, then: Vector, otherwise: Vector) -> Vector:
-    return np.where(mask, then, otherwise)[()]
+    return np.asarray(np.where(mask, then, otherwise))[()]
 
 
 def minimum(first: Vector, second: Vector) -> Vector:
