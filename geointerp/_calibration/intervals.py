@@ -135,5 +135,5 @@ def _near_and_far(
 
 
 def _effective_size(stations: Ints, weights: Floats) -> float:
-    by_station = np.bincount(stations, weights)
-    return weights.sum() ** 2 / (by_station @ by_station)
+    # A long dot product would wake BLAS's threads, which then spin while the map needs the cores.
+    return weights.sum() ** 2 / np.square(np.bincount(stations, weights)).sum()

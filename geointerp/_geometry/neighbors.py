@@ -51,7 +51,7 @@ def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
 
     def compute() -> Neighborhoods:
         runs, ranking = ranked(sites, cells, search)
-        width = min(search.k, int(np.diff(runs.bounds[:, 2:]).max(initial=0)))
+        width = min(search.k, int(_lengths(runs).max(initial=0)))
         while True:
             stations, counts = (
                 np.empty((len(cells), width), np.int64),
@@ -73,7 +73,7 @@ def nearest_distance(sites: Sites, cells: Cells) -> Floats:
             return sites.arc(sites.tree.query(cells.points, [1])[0][:, 0])
         squared = np.empty(len(cells))
         runs, ranking = ranked(sites, cells, search_for(sites, 1))
-        by_cell(runs.bounds, ranking.nearest, squared)
+        by_cell(runs.cells, ranking.nearest, squared)
         return sites.arc(np.sqrt(squared))
 
     return cells.remember("distance", sites, compute)
@@ -83,18 +83,14 @@ def ranked(sites: Sites, cells: Cells, search: Search) -> tuple[Runs, Ranking]:
     """The candidates, with each cell's distances to the first and last of its neighbours."""
 
     def compute() -> tuple[Runs, Ranking]:
-        bounds, stations, per_row = candidates(sites, cells, search)
-        lengths, free = bounds[:, 3] - bounds[:, 2], len(stations)
-        runs = Runs(bounds, np.empty(free + min(lengths.sum(), _PAIRS), np.int64), per_row)
-        runs.stations[:free], most = stations, lengths.max(initial=0)
-        work = RankingSpace(
-            aligned(most + SPARE, WIDTH),
-            np.empty(most, np.int64),
-            aligned(search.k + SPARE, WIDTH),
-            free,
-        )
-        count, shorter = len(bounds), bounds.copy()
+        runs = candidates(sites, cells, search)
+        lengths, free = _lengths(runs), len(runs.stations)
+        stations = np.empty(free + min(lengths.sum(), _PAIRS), np.int64)
+        stations[:free], count, most = runs.stations, len(lengths), lengths.max(initial=0)
+        squared, best = aligned(most + SPARE, WIDTH), aligned(search.k + SPARE, WIDTH)
+        work = RankingSpace(squared, np.empty(most, np.int64), best, free)
         ranking = Ranking(aligned(count, sites.dimensions, WIDTH), *aligned(2, count, WIDTH))
+        runs, shorter = runs._replace(stations=stations), np.empty_like(runs.bounds)
         rank(cells.points, sites.points, runs, search, work, ranking, shorter)
         return runs._replace(bounds=shorter), ranking
 
@@ -142,17 +138,21 @@ def at_stations(sites: Sites, estimate: Callable[[Cells], Floats]) -> Floats:
     return np.concatenate(parts)
 
 
+def _lengths(runs: Runs) -> Ints:
+    return runs.bounds[:, 1] - runs.bounds[:, 0]
+
+
 def _with_every_station(cells: int, stations: int) -> Runs:
     starts = np.arange(0, cells, WIDTH)
-    columns = np.broadcast_arrays(starts, np.minimum(cells - starts, WIDTH), 0, stations)
-    return Runs(np.column_stack(columns), np.arange(stations))
+    runs = np.column_stack([starts, np.minimum(cells - starts, WIDTH)])
+    return Runs(runs, np.tile([0, stations], (len(runs), 1)), np.arange(stations))
 
 
 @lru_cache(maxsize=16)
 def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints, Ints]:
     """Group runs of cells into squares in Morton order, so that any stretch of tiles is compact.
 
-    Return the runs' bounds row by row, the tile of each run, and the first run of each tile.
+    Return the runs' cells row by row, the tile of each run, and the first run of each tile.
     """
 
     def spread_bits(tile: Ints) -> Ints:
@@ -161,32 +161,29 @@ def _square_tiles(rows: int, columns: int) -> tuple[Ints, Ints, Ints]:
     row, left = np.arange(rows)[:, None], np.arange(0, columns, WIDTH)
     code = (2 * spread_bits(row // WIDTH) + spread_bits(left // WIDTH)).ravel()
     _, tops, tiles = np.unique(code, return_index=True, return_inverse=True)
-    bounds = np.broadcast_arrays(row * columns + left, np.minimum(columns - left, WIDTH), 0, 0)
-    return np.stack(bounds, axis=-1).reshape(-1, 4), tiles, tops
+    runs = np.broadcast_arrays(row * columns + left, np.minimum(columns - left, WIDTH))
+    return np.stack(runs, axis=-1).reshape(-1, 2), tiles, tops
 
 
 def _by_tile(sites: Sites, points: Floats, shape: tuple[int, int], search: Search) -> Runs:
-    bounds, tiles, tops = _square_tiles(*shape)
-    per_row = len(bounds) // shape[0]
+    runs, tiles, tops = _square_tiles(*shape)
+    per_row, box = len(runs) // shape[0], np.empty((2, sites.dimensions))
     low, high = np.empty((2, len(tops), sites.dimensions))
-    tile_boxes(points, bounds, tops, per_row, low, high)
-    levels = [(low, high)]
-    while len(low) > 1:
-        firsts = np.arange(0, len(low), _FAN)
-        low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
-        levels.append((low, high))
-    stations = _within_radius(sites, low[0], high[0], search)
+    tile_boxes(points, runs, tops, per_row, low, high)
+    stations = _within_radius(sites, low.T.copy().min(axis=1), high.T.copy().max(axis=1), search)
     starts = np.array([0, len(stations)])
     work = aligned(AXES + sites.dimensions, (len(stations) // WIDTH + 2) * WIDTH)
-    for low, high in reversed(levels):
-        boxes = np.stack([high + low, high - low], axis=1) / 2
+    for level in range(math.ceil(math.log(len(tops), _FAN) - 1e-9), -1, -1):
+        span = _FAN**level
         kept = np.empty(_FAN * starts[-1] + 1, np.int64)
-        kept_starts = np.empty(len(boxes) + 1, np.int64)
-        narrow(sites.points, search, boxes, stations, starts, _FAN, kept, kept_starts, work)
+        kept_starts = np.empty(-(-len(tops) // span) + 1, np.int64)
+        narrow(
+            sites.points, search, low, high, span, stations, starts, _FAN, kept, kept_starts,
+            box, work,
+        )  # fmt: skip
         stations, starts = kept, kept_starts
-    bounds = bounds.copy()
-    bounds[:, 2], bounds[:, 3] = starts[:-1].take(tiles), starts[1:].take(tiles)
-    return Runs(bounds, stations[: starts[-1]], per_row)
+    bounds = np.column_stack([starts[:-1], starts[1:]]).take(tiles, axis=0)
+    return Runs(runs, bounds, stations[: starts[-1]], per_row)
 
 
 def _within_radius(sites: Sites, low: Floats, high: Floats, search: Search) -> Ints:
@@ -231,8 +228,8 @@ def _by_point(sites: Sites, cells: Cells, search: Search) -> Runs:
         first[pending[done]] = last[pending[done]] - counts[done]
         found.append(packed[: counts[done].sum()])
         pending, asked, listed = pending[~done], 2 * asked, listed + len(found[-1])
-    bounds = np.column_stack([np.arange(count), np.ones(count, np.int64), first, last])
-    return Runs(bounds, np.concatenate(found))
+    runs = np.column_stack([np.arange(count), np.ones(count, np.int64)])
+    return Runs(runs, np.column_stack([first, last]), np.concatenate(found))
 
 
 def _batches(cells: Cells, size: int) -> Iterator[tuple[slice, Cells]]:

@@ -62,7 +62,16 @@ class MetricTransform:
     is_anisotropic: bool = False
 
     def apply(self, world: Floats) -> Floats:
-        return world if self.matrix is None else (world - self.origin) @ self.matrix
+        if self.matrix is None:
+            return world
+        # A matrix product would wake BLAS's threads, which then spin while the map needs the cores.
+        offsets, moved = (
+            np.subtract(world.T, np.reshape(self.origin, (-1, 1)), order="C"),
+            np.zeros(world.shape),
+        )
+        for old, new in zip(*self.matrix.nonzero(), strict=True):
+            moved[:, new] += self.matrix[old, new] * offsets[old]
+        return moved
 
 
 def east_and_north(point: Floats) -> tuple[Floats, Floats]:

@@ -87,18 +87,20 @@ def _describe(
         1 / (spacing * spacing),
     )
     total = weighted = squares = erred = offset = zeros = spread(0.0)
-    for x in range(0, axes, 3):  # three axes at a time, so that the sums stay in registers
-        y, z = x + (x + 1 < axes), x + 2 * (x + 2 < axes)
-        total = weighted = squares = erred = east = north = up = zeros
-        for station in candidates:
-            room = maximum(1.0 - measure(lanes, run, stations, station) * per_kth, 0.0)
+    for x in range(0, axes, 2):  # two axes at a time, so that the sums stay in registers
+        y = x + (x + 1 < axes)
+        total = weighted = squares = erred = east = north = zeros
+        xs, ys = load(lanes, (run, x)), load(lanes, (run, y))
+        for each in candidates:
+            station = np.uint64(each)  # unsigned, which indexes faster
+            dx, dy = xs - stations[station, x], ys - stations[station, y]
+            squared = dx * dx + dy * dy if axes == 2 else measure(lanes, run, stations, each)
+            room = maximum(1.0 - squared * per_kth, 0.0)
             weight, value = room * room, values[station]
             total, weighted = total + weight, weighted + weight * value
-            squares, erred = squares + weight * (value * value), erred + weight * errors[station]
-            east = east + weight * (load(lanes, (run, x)) - stations[station, x])
-            north = north + weight * (load(lanes, (run, y)) - stations[station, y])
-            up = up + weight * (load(lanes, (run, z)) - stations[station, z])
-        offset = offset + east * east + (y - x) * north * north + 0.5 * (z - x) * up * up
+            squares, erred = squares + weight * value * value, erred + weight * errors[station]
+            east, north = east + weight * dx, north + weight * dy
+        offset = offset + east * east + (y - x) * north * north
     nearest, kth = load(ranking.nearest, run) * per_area, load(ranking.kth, run) * per_area
     share, per_weight = 1.0 / (total + _PRIOR), 1.0 / (total + 1e-12)
     mean, centroid = weighted * per_weight, offset * per_area * per_weight * per_weight
@@ -175,11 +177,11 @@ def error_features(
     a time. `work` has the shape `WORK`.
     """
     keep_loops_rolled()
-    bounds, candidates, _ = runs
+    _, bounds, candidates, _ = runs
     for start in range(0, len(bounds), len(work)):
         batch = range(min(len(work), len(bounds) - start))
         for i in batch:
-            cell, count, first, last = run_of(bounds, start + i)
+            cell, count, first, last = run_of(runs, start + i)
             estimate = load_some(estimates, cell, count)
             _describe(readings, candidates[first:last], ranking, start + i, estimate, work[i])
         for row in _LOGARITHMS:
@@ -194,7 +196,7 @@ def error_features(
                 _scale(work[i])
         for row in range(len(out)):
             for i in batch:
-                cell, count, _, _ = run_of(bounds, start + i)
+                cell, count, _, _ = run_of(runs, start + i)
                 store_some(out[row], cell, count, load(work, (i, row)))
 
 

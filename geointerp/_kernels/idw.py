@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from .._private_apis.numba import use_wide_vectors
 from .._types import Floats, Ints
 from .jit import inlined, kernel, subroutine
@@ -20,7 +18,7 @@ from .simd import (
     store_some,
     where,
 )
-from .vector_math import arc_squared, exp, log, short_arc_squared
+from .vector_math import arc_squared, raised, short_arc_squared
 
 _STRIP = 256  # cells whose working arrays stay in the first-level cache
 
@@ -48,7 +46,7 @@ def weigh(softened: Vector, unit: Vector, power: float) -> Vector:
     ratio = where(softened + unit > 0.0, unit / softened, 1.0)
     if power == 2:
         return ratio
-    return where((ratio > 0.0) & (ratio < np.inf), exp(0.5 * power * log(ratio)), ratio)
+    return where(ratio + ratio > ratio, raised(ratio, 0.5 * power), ratio)  # 0 and ∞ stay
 
 
 @subroutine
@@ -58,9 +56,9 @@ def idw_nearest(
 ) -> None:  # fmt: skip
     """The weighted mean of each cell's neighbours, and their number."""
     keep_loops_rolled()
-    (bounds, candidates, _), (lanes, nearest, kth) = runs, ranking
+    (_, bounds, candidates, _), (lanes, nearest, kth) = runs, ranking
     for run in range(len(bounds)):
-        cell, count, first, last = run_of(bounds, run)
+        cell, count, first, last = run_of(runs, run)
         # Weights relative to the nearest station's cannot overflow, whatever the power.
         limit, unit = limit_of(load(kth, run), search), soften(load(nearest, run), weighting)
         total = weighted = used = spread(0.0)

@@ -60,7 +60,7 @@ def idw_slices(
     total, weighted, used = sums[0], sums[1], sums[2]
     limit = widened(search.radius**2, search.rounding)
     for run in range(len(runs.bounds)):
-        cell, cells, first, last = run_of(runs.bounds, run)
+        cell, cells, first, last = run_of(runs, run)
         count = last - first
         for j in range(count):
             order[j] = runs.stations[first + j]

@@ -11,16 +11,17 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .._private_apis.numba import njit_with_few_wrappers, no_reference_counting
-from . import simd
+from . import llvm_vectors, simd
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity carry meaning here, so the flags that assume them away stay off.
 _KEEP_ORDER = frozenset({"contract", "nsz"})
+_VECTORS = simd.__name__, llvm_vectors.__name__
 
 
 def _is_compiled(item: Any) -> bool:
-    return numba.extending.is_jitted(item) or getattr(item, "__module__", "") == simd.__name__
+    return numba.extending.is_jitted(item) or getattr(item, "__module__", "") in _VECTORS
 
 
 @cache

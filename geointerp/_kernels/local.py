@@ -43,7 +43,7 @@ def gather_many(
     squared, spare = np.empty(len(stations)), np.empty(len(stations))
     excluded_from = np.full(len(stations) + 1, -1)  # the padding of `excluded` lands on the last
     for run in range(len(runs.bounds)):
-        start, cells, first, last = run_of(runs.bounds, run)
+        start, cells, first, last = run_of(runs, run)
         candidates = runs.stations[first:last]
         for cell in range(start, start + cells):
             for station in excluded[cell]:

@@ -29,17 +29,15 @@ from .simd import (
 )
 from .sorting import kth_smallest
 
+_FEW = 4  # spare candidates, which are not worth weeding out
 _BITS = 52  # that a float can hold
 
 
 class Runs(NamedTuple):
-    """A row of `bounds` is a run's first cell, its number of cells, and its `first` and `last`.
+    """Runs of consecutive cells, no longer than a vector, and their candidate stations."""
 
-    The cells are consecutive, and no more than a vector holds. Their candidates are
-    stations[first:last].
-    """
-
-    bounds: Ints
+    cells: Ints  # a row for each run, with its first cell and its number of cells
+    bounds: Ints  # and a row with the first and last of its candidates, stations[first:last]
     stations: Ints
     per_row: int = 1  # of a grid
 
@@ -81,8 +79,9 @@ def limit_of(kth: Vector, search: Search) -> Vector:
 
 
 @subroutine
-def run_of(bounds: Ints, run: int) -> tuple[int, int, int, int]:
-    return bounds[run, 0], bounds[run, 1], bounds[run, 2], bounds[run, 3]
+def run_of(runs: Runs, run: int) -> tuple[int, int, int, int]:
+    cells, bounds, _, _ = runs
+    return cells[run, 0], cells[run, 1], bounds[run, 0], bounds[run, 1]
 
 
 @subroutine
@@ -111,43 +110,51 @@ def measure(lanes: Floats, run: int, stations: Floats, station: int) -> Vector:
 
 
 @subroutine
+def _bound_from(ranking: Ranking, ranked: int, run: int, rounding: float) -> Vector:
+    """With the same candidates, the k-th is no farther than a ranked cell's plus the step to it."""
+    keep_loops_rolled()
+    squared = spread(0.0)
+    for axis in range(ranking.lanes.shape[1]):
+        step = load(ranking.lanes, (run, axis)) - load(ranking.lanes, (ranked, axis))
+        squared = squared + step * step
+    reach = (sqrt(load(ranking.kth, ranked)) + sqrt(squared)) * (1 + 1e-12) + 4 * rounding
+    return reach * reach
+
+
+@subroutine
 def rank(
     points: Floats, stations: Floats, runs: Runs, search: Search, work: RankingSpace,
     ranking: Ranking, shorter: Ints,
 ) -> None:  # fmt: skip
     """Fill in the ranking, and list the candidates of each run that some cell takes.
 
-    These lists are added to `runs.stations`, for as long as they fit. `shorter` starts as a copy of
-    the runs' bounds, and gets theirs.
+    These lists are added to `runs.stations`, for as long as they fit. `shorter` gets the runs'
+    new bounds.
     """
     keep_loops_rolled()
-    (bounds, candidates, per_row), (lanes, nearest, kth) = runs, ranking
+    (_, bounds, candidates, per_row), (lanes, nearest, kth) = runs, ranking
     squared, listed, best, free = work
     for run in range(len(bounds)):
-        cell, cells, first, last = run_of(bounds, run)
-        above, moved = run - per_row if run >= per_row else run, spread(0.0)
+        cell, cells, first, last = run_of(runs, run)
         for axis in range(points.shape[1]):
             store(lanes, (run, axis), load_some(points[:, axis], cell, cells))
-            step = load(lanes, (run, axis)) - load(lanes, (above, axis))
-            moved = moved + step * step
-        # With the same candidates, the k-th is no farther than the cell above's plus the step.
-        bound = spread(np.inf)
-        if above < run and bounds[above, 2] == first and bounds[above, 3] == last:
-            reach = (sqrt(load(kth, above)) + sqrt(moved)) * (1 + 1e-12) + 4 * search.rounding
-            bound = reach * reach
+        above, bound, has_many = run - per_row, spread(np.inf), last - first > search.k + _FEW
+        if has_many and above >= 0 and bounds[above, 0] == first and bounds[above, 1] == last:
+            bound = _bound_from(ranking, above, run, search.rounding)
         count, closest = ZERO, spread(np.inf)
         for station in candidates[first:last]:
             distances, listed[np.uint64(count)] = measure(lanes, run, stations, station), station
             store(squared, count, distances)
             count, closest = count + (bits_of(distances <= bound) != 0), minimum(distances, closest)
         store(nearest, run, closest)
-        store(kth, run, kth_smallest(squared, count, search.k, best))
-        if free + count <= len(candidates):
-            shorter[run, 2], limit = free, limit_of(load(kth, run), search)
+        store(kth, run, kth_smallest(squared, count, search.k, best) if search.k > 1 else closest)
+        if has_many and free + count <= len(candidates):
+            first, limit = free, limit_of(load(kth, run), search)
             for i in range(count):
                 candidates[np.uint64(free)] = listed[i]
                 free += bits_of(load(squared, i) <= limit) != 0
-            shorter[run, 3] = free
+            last = free
+        shorter[run, 0], shorter[run, 1] = first, last
 
 
 @subroutine
@@ -156,9 +163,9 @@ def gather_neighbors(
 ) -> None:
     """Add each cell's stations to its count, and list in its row of `found` as many as fit."""
     keep_loops_rolled()
-    (bounds, candidates, _), lanes = runs, ranking.lanes
+    (_, bounds, candidates, _), lanes = runs, ranking.lanes
     for run in range(len(bounds)):
-        start, cells, first, last = run_of(bounds, run)
+        start, cells, first, last = run_of(runs, run)
         limit = limit_of(load(ranking.kth, run), search)
         for offset in range(first, last, _BITS):
             # Each lane notes the stations that it takes as bits, which needs no branch.
@@ -176,8 +183,8 @@ def gather_neighbors(
 
 
 @subroutine
-def by_cell(bounds: Ints, by_run: Floats, out: Floats) -> None:
+def by_cell(cells: Ints, by_run: Floats, out: Floats) -> None:
     """Put a vector for each run into the order of the cells."""
     keep_loops_rolled()
-    for run in range(len(bounds)):
-        store_some(out, bounds[run, 0], bounds[run, 1], load(by_run, run))
+    for run in range(len(cells)):
+        store_some(out, cells[run, 0], cells[run, 1], load(by_run, run))

@@ -28,15 +28,15 @@ _LOWER, _UPPER, _OUTSIDE, AXES = range(4)  # the rows of the working space; the 
 
 @subroutine
 def tile_boxes(
-    points: Floats, bounds: Ints, tops: Ints, per_row: int, low: Floats, high: Floats
+    points: Floats, runs: Ints, tops: Ints, per_row: int, low: Floats, high: Floats
 ) -> None:
-    """The corners of each square tile of cells, which starts with the run bounds[top]."""
+    """The corners of each square tile, which starts with the cells of runs[top]."""
     keep_loops_rolled()
     for tile, top in enumerate(tops):
         for axis in range(points.shape[1]):
             least, most = spread(np.inf), spread(-np.inf)
-            for run in range(top, min(top + WIDTH * per_row, len(bounds)), per_row):
-                x = load_some(points[:, axis], bounds[run, 0], bounds[run, 1])
+            for run in range(top, min(top + WIDTH * per_row, len(runs)), per_row):
+                x = load_some(points[:, axis], runs[run, 0], runs[run, 1])
                 least, most = minimum(x, least), maximum(x, most)
             low[tile, axis], high[tile, axis] = smallest(least), -smallest(-most)
 
@@ -126,24 +126,30 @@ def _prune(given: Ints, box: Floats, search: Search, work: Floats, kept: Ints) -
 
 @subroutine
 def narrow(
-    stations: Floats, search: Search, boxes: Floats, parents: Ints, parent_starts: Ints, fan: int,
-    children: Ints, starts: Ints, work: Floats,
+    stations: Floats, search: Search, low: Floats, high: Floats, span: int, parents: Ints,
+    parent_starts: Ints, fan: int, children: Ints, starts: Ints, box: Floats, work: Floats,
 ) -> None:  # fmt: skip
-    """Give each box its share of its parent's candidates. Each `fan` boxes have one parent.
+    """Give each group of `span` tiles its share of the candidates of the `fan` times larger group.
 
-    `work` has `AXES` + d rows, each a vector longer than the most candidates.
+    `box` is working space, (2, d). So is `work`, with `AXES` + d rows that are each a vector longer
+    than the most candidates.
     """
     keep_loops_rolled()
     starts[0] = 0
-    for box in range(len(boxes)):
-        given = parents[parent_starts[box // fan] : parent_starts[box // fan + 1]]
-        for axis in range(stations.shape[1] if box % fan == 0 else 0):
-            row = work[AXES + axis]
-            for i in range(len(given)):
-                row[i] = stations[np.uint64(given[i]), axis]
-            store(row, len(given), spread(np.inf))
-        kept = _prune(given, boxes[box], search, work, children[starts[box] :])
-        starts[box + 1] = starts[box] + kept
+    for group in range(len(starts) - 1):
+        given = parents[parent_starts[group // fan] : parent_starts[group // fan + 1]]
+        for axis in range(stations.shape[1]):
+            least, most = np.inf, -np.inf
+            for tile in range(group * span, min((group + 1) * span, len(low))):
+                least, most = minimum(low[tile, axis], least), maximum(high[tile, axis], most)
+            box[0, axis], box[1, axis] = (most + least) / 2, (most - least) / 2
+            if group % fan == 0:
+                row = work[AXES + axis]
+                for i in range(len(given)):
+                    row[i] = stations[np.uint64(given[i]), axis]
+                store(row, len(given), spread(np.inf))
+        kept = _prune(given, box, search, work, children[starts[group] :])
+        starts[group + 1] = starts[group] + kept
 
 
 @subroutine

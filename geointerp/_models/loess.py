@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._geometry.cells import Cells
 from .._geometry.neighbors import at_stations, in_batches, offsets_to, search_for
 from .._geometry.sites import Sites
-from .._kernels.loess import local_fits
+from .._kernels.loess import Neighbors, local_fits, workspace
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import keyword
@@ -112,10 +112,12 @@ class FittedLoess(Fitted[Loess]):
         sites, degree = self._metric_sites, int(self.model.degree)
         fits, counts = np.empty((2, len(cells)))
         for span, part, near in in_batches(sites, cells, self._search):
+            around = Neighbors(
+                near.stations, near.counts.astype(float), offsets_to(sites, part, near)
+            )
+            space = workspace(around, _term_count(sites, degree) - 1)
             local_fits(
-                offsets_to(sites, part, near), near.stations, near.counts, self.values,
-                self._robustness, degree, _term_count(sites, degree) - 1, sites.rounding,
-                fits[span],
-            )  # fmt: skip
+                around, self.values, self._robustness, degree, sites.rounding, *space, fits[span]
+            )
             counts[span] = near.counts
         return Estimate(fits, counts)

@@ -54,4 +54,4 @@ class FittedNearest(Fitted[Nearest]):
     def _estimate(self, cells: Cells) -> Estimate:
         sites = self._metric_sites
         near = neighborhoods(sites, cells, search_for(sites, 1))
-        return Estimate(self.values[near.stations[:, :1].ravel()], 1)
+        return Estimate(self.values.take(near.stations[:, :1].ravel()), 1)

@@ -50,3 +50,23 @@ def test_boxes_hold_what_lies_strictly_inside(network, most, half_width):
         assert is_inside[row[:count]].all()
         assert (np.diff(row[:count]) > 0).all()
         assert (row[count:] == len(points)).all()
+
+
+@given(networks(), st.integers(1, 120))
+def test_a_joint_search_finds_the_nearest_whatever_the_company(network, k):
+    points, targets = network
+    k, every, tree = min(k, len(points)), cdist(targets, points, "sqeuclidean"), KDTree(points)
+    squared, indices = tree.neighbors_along(targets, k)
+    assert_allclose(squared, np.sort(every)[:, :k], rtol=1e-12, atol=1e-299)
+    assert_allclose(np.take_along_axis(every, indices, axis=1), squared, rtol=1e-12, atol=1e-299)
+    assert np.diff(np.sort(indices)).all()
+    assert_array_equal(tree.neighbors_along(targets[::-3], k)[1], indices[::-3])
+
+
+def test_a_joint_search_and_a_long_one_agree_with_scipy(rng):
+    points = rng.random((20_000, 2))
+    ours, theirs = KDTree(points), cKDTree(points)
+    assert_array_equal(ours.in_order, points[ours.indices])
+    assert_array_equal(ours.neighbors_along(ours.in_order, 5)[1], theirs.query(ours.in_order, 5)[1])
+    ranks = [1, 512, 3000]
+    assert_array_equal(ours.query(points[:9], ranks)[1], theirs.query(points[:9], ranks)[1])

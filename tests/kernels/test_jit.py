@@ -1,10 +1,12 @@
 import pickle
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
+from geointerp._kernels import jit, kd_tree, leave_out
 from geointerp._kernels.jit import is_cache_empty, kernel, subroutine
 from geointerp._private_apis.numba import (
     njit_with_few_wrappers,
@@ -62,3 +64,16 @@ def test_llvm_is_still_asked_for_wide_vectors():
 
     assert double(2) == 4
     assert '"prefer-vector-width"="512"' in double.inspect_llvm(double.signatures[0])
+
+
+@pytest.mark.parametrize("changed", ["simd.py", "llvm_vectors.py", "sorting.py"])
+def test_a_change_to_a_file_that_a_kernel_uses_retires_its_cache(monkeypatch, changed):
+    def checksums():
+        jit._checksum.cache_clear()
+        return [jit._checksum(module.__name__) for module in (kd_tree, leave_out)]
+
+    before, read = checksums(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == changed))
+    after = checksums()
+    jit._checksum.cache_clear()
+    assert (after[0] != before[0], after[1] != before[1]) == (True, False)
