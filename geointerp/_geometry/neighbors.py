@@ -30,6 +30,7 @@ from .sites import Sites
 _FAN = 4  # candidates are narrowed down a quadtree of tiles
 # These were set by judgement. They affect speed and memory, and not the result.
 _PAIRS = 2**21  # pairs of a cell and a station that are held at one time
+_CACHED_PAIRS = 2**18  # and that stay in the processor's cache
 _MANY = 64  # with more neighbours, selecting them is quicker than ranking them
 _BATCH = 4096  # stations in one thread's task
 
@@ -50,19 +51,21 @@ def neighborhoods(sites: Sites, cells: Cells, search: Search) -> Neighborhoods:
     """Each cell's stations, for a model that works one cell at a time."""
 
     def compute() -> Neighborhoods:
-        runs, ranking = ranked(sites, cells, search)
-        width = min(search.k, int(_lengths(runs).max(initial=0)))
-        while True:
-            stations, counts = (
-                np.empty((len(cells), width), np.int64),
-                np.zeros(len(cells), np.int64),
-            )
-            gather_neighbors(sites.points, runs, ranking, search, counts, stations)
-            if counts.max(initial=0) <= width:
-                return Neighborhoods(stations, counts)
-            width = counts.max()  # ties
+        return _gathered(sites, len(cells), *ranked(sites, cells, search), search)
 
     return cells.remember("neighborhoods", (sites, search), compute)
+
+
+def _gathered(
+    sites: Sites, count: int, runs: Runs, ranking: Ranking, search: Search
+) -> Neighborhoods:
+    width = min(search.k, int(_lengths(runs).max(initial=0)))
+    while True:
+        stations, counts = np.empty((count, width), np.int64), np.zeros(count, np.int64)
+        gather_neighbors(sites.points, runs, ranking, search, counts, stations)
+        if counts.max(initial=0) <= width:
+            return Neighborhoods(stations, counts)
+        width = counts.max()  # ties
 
 
 def nearest_distance(sites: Sites, cells: Cells) -> Floats:
@@ -85,7 +88,8 @@ def ranked(sites: Sites, cells: Cells, search: Search) -> tuple[Runs, Ranking]:
     def compute() -> tuple[Runs, Ranking]:
         runs = candidates(sites, cells, search)
         lengths, free = _lengths(runs), len(runs.stations)
-        stations = np.empty(free + min(lengths.sum(), _PAIRS), np.int64)
+        room = min(lengths.sum(), 2 * (search.k + WIDTH) * len(lengths), _PAIRS)
+        stations = np.empty(free + room, np.int64)
         stations[:free], count, most = runs.stations, len(lengths), lengths.max(initial=0)
         squared, best = aligned(most + SPARE, WIDTH), aligned(search.k + SPARE, WIDTH)
         work = RankingSpace(squared, np.empty(most, np.int64), best, free)
@@ -110,9 +114,17 @@ def in_batches(
     sites: Sites, cells: Cells, search: Search
 ) -> Iterator[tuple[slice, Cells, Neighborhoods]]:
     """Yield batches of cells with their neighbourhoods, in bounded memory."""
-    find = neighborhoods if search.k <= _MANY else _large_neighborhoods
     for span, part in _batches(cells, max(_PAIRS // search.k, 1)):
-        yield span, part, find(sites, part, search)
+        if search.k > _MANY:
+            yield span, part, _large_neighborhoods(sites, part, search)
+            continue
+        runs, ranking = ranked(sites, part, search)
+        for some in spans(len(runs.cells), _CACHED_PAIRS // (search.k * WIDTH)):
+            first, count = int(runs.cells[some.start, 0]), int(runs.cells[some, 1].sum())
+            own = runs._replace(cells=runs.cells[some] - (first, 0), bounds=runs.bounds[some])
+            near = _gathered(sites, count, own, Ranking(*(each[some] for each in ranking)), search)
+            batch = slice(span.start + first, span.start + first + count)
+            yield batch, cells.take(batch), near
 
 
 def offsets_to(sites: Sites, cells: Cells, near: Neighborhoods) -> Floats:

@@ -22,10 +22,11 @@ from .simd import (
     store_some,
     where,
 )
-from .vector_math import exp
+from .vector_math import LN2, exp2
 
 # A slot holds one station of each cell in a run, as these vectors.
 _X, _Y, _VALUE, _ROOT, SLOT_ROWS = range(5)
+_MOST_HALVINGS = 720.0  # of the largest weight, before the others may underflow
 
 
 class Surroundings(NamedTuple):
@@ -103,7 +104,7 @@ def mean_of_lines(
         farthest = _measure(slots)
         unit = where(farthest > 0.0, farthest, 1.0) * spacing_ratio if spacing_ratio else spread(1)
         min_spread = load_some(criteria.min_spread, start, count) * (unit * unit)
-        decay, base = load_some(criteria.decay, start, count) / unit, spread(0.0)
+        decay, base = load_some(criteria.decay, start, count) / (LN2 * unit), spread(0.0)
         lowest = load_some(criteria.lowest, start, count)
         highest = load_some(criteria.highest, start, count)
         while True:
@@ -114,7 +115,7 @@ def mean_of_lines(
                 height, precision, area = _line(slots, a, b)
                 precision = precision if criteria.uses_precision else spread(1.0)
                 proximity = load(slots, (a, _ROOT)) * load(slots, (b, _ROOT))
-                weight = precision * exp(decay * (base - proximity))
+                weight = precision * exp2(decay * (base - proximity))
                 is_spread = area > min_spread
                 is_accepted = is_spread & (proximity < criteria.max_proximity)
                 is_accepted = is_accepted & (lowest < height) & (height < highest)
@@ -124,7 +125,7 @@ def mean_of_lines(
                 well_spread = where(is_spread, well_spread + 1.0, well_spread)
                 support = where(is_accepted, support + precision, support)
                 nearest = where(is_accepted, minimum(proximity, nearest), nearest)
-            underflows = (decay * (nearest - base) > 500.0) & (nearest < np.inf)
+            underflows = (decay * (nearest - base) > _MOST_HALVINGS) & (nearest < np.inf)
             if not bits_of(underflows):
                 break
             base = where(

@@ -52,20 +52,19 @@ def idw_slices(
 ) -> None:  # fmt: skip
     """`present` and `values` are (stations, slices), with 0 in gaps; `means` is (slices, cells).
 
-    The runs hold each cell's `listed` nearest. A mean that needs more is left infinite.
+    The runs hold each cell's `listed` nearest, and their stations are reordered. A mean that needs
+    more is left infinite.
     """
     size = len(stations)
-    order, squared, weights = np.empty(size, np.int64), np.empty(size), np.empty(size + WIDTH)
+    squared, weights = np.empty(size), np.empty(size + WIDTH)
     sums, by_lane = np.empty((4, len(means))), np.empty((WIDTH, len(means)))
     total, weighted, used = sums[0], sums[1], sums[2]
     limit = widened(search.radius**2, search.rounding)
     for run in range(len(runs.bounds)):
         cell, cells, first, last = run_of(runs, run)
-        count = last - first
-        for j in range(count):
-            order[j] = runs.stations[first + j]
+        count, order = last - first, runs.stations[first:last]
         for lane in range(cells):
-            _sort_by_distance(points[cell + lane], stations, order[:count], squared)
+            _sort_by_distance(points[cell + lane], stations, order, squared)
             unit = soften(spread(squared[0]), weighting)
             for j in range(0, count, WIDTH):
                 softened = soften(load_some(squared, j, count - j), weighting)

@@ -3,10 +3,17 @@
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import inlined, kernel
+from .jit import subroutine
+
+Workspace = tuple[Ints, Floats, Floats, Ints]
 
 
-@inlined
+def workspace(holdout: Ints, stencils: Ints) -> Workspace:
+    width, seen = holdout.shape[1], np.full(stencils.shape[1], -1)
+    return np.empty(width, np.int64), np.empty((width, width)), np.empty(width), seen
+
+
+@subroutine
 def _position(rising: Ints, station: int) -> int:
     low, high = 0, len(rising) - 1
     while low < high:
@@ -18,19 +25,17 @@ def _position(rising: Ints, station: int) -> int:
     return low if rising[low] == station else -1
 
 
-@kernel
+@subroutine
 def held_out_errors(
     inverses: Floats, weights: Floats, stencils: Ints, patches: Ints, holdout: Ints,
-    most_excluded: int, smallest_pivots: Floats, errors: Floats,
+    most_excluded: int, smallest_pivots: Floats, work: Workspace, errors: Floats,
 ) -> None:  # fmt: skip
     """Observed minus predicted at each row's first station, with the whole row excluded.
 
     The errors at the excluded stations H solve inverse[H, H] · errors = weights[H], which for one
     station is Rippa's (1999) formula. The error is NaN if too few stations remain for a fit.
     """
-    width = holdout.shape[1]
-    excluded, block, right = np.empty(width, np.int64), np.empty((width, width)), np.empty(width)
-    seen = np.full(stencils.shape[1], -1)
+    excluded, block, right, seen = work
     for case in range(len(holdout)):
         patch, count = patches[case], 0
         for station in holdout[case]:

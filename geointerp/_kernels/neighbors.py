@@ -98,13 +98,14 @@ def load_run(targets: Floats, start: int, end: int, lanes: Floats) -> int:
 def measure(lanes: Floats, run: int, stations: Floats, station: int) -> Vector:
     """The squared distance from each cell of a run to one station."""
     keep_loops_rolled()
-    step = load(lanes, (run, 0)) - stations[station, 0]
+    row = np.uint64(station)  # unsigned, which indexes faster
+    step = load(lanes, (run, 0)) - stations[row, 0]
     squared = step * step
     if stations.shape[1] == 2:
-        step = load(lanes, (run, 1)) - stations[station, 1]
+        step = load(lanes, (run, 1)) - stations[row, 1]
         return squared + step * step
     for axis in range(1, stations.shape[1]):
-        step = load(lanes, (run, axis)) - stations[station, axis]
+        step = load(lanes, (run, axis)) - stations[row, axis]
         squared = squared + step * step
     return squared
 

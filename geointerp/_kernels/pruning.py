@@ -20,9 +20,11 @@ from .simd import (
     spread,
     store,
     total,
+    trailing_zeros,
     where,
 )
 
+_BITS = 56  # stations that are noted in one integer, and then listed with few wrong branches
 _LOWER, _UPPER, _OUTSIDE, AXES = range(4)  # the rows of the working space; the axes come last
 
 
@@ -114,14 +116,16 @@ def _prune(given: Ints, box: Floats, search: Search, work: Floats, kept: Ints) -
         for axis in range(box.shape[1]):
             size += box[1, axis]
         threshold += size * (1e-12 * size + 8 * rounding)  # room for ties
-    radius, found = radius * (1 + 1e-12) + 4 * rounding, np.uint64(0)
-    for start in range(0, count, WIDTH):
-        is_near = load(work, (_OUTSIDE, start)) <= radius * radius
-        bits = bits_of(is_near & (load(work, (_LOWER, start)) <= threshold))
-        for i in range(start, start + WIDTH if start + WIDTH < count else count):
-            kept[found] = given[np.uint64(i)]
-            found, bits = found + np.uint64(bits & 1), bits >> 1
-    return np.int64(found)  # type: ignore[return-value]
+    radius, found = radius * (1 + 1e-12) + 4 * rounding, 0
+    for start in range(0, count, _BITS):
+        bits = 0
+        for i in range(start, start + _BITS if start + _BITS < count else count, WIDTH):
+            is_near = (load(work, (_OUTSIDE, i)) <= radius * radius) & (lane_numbers() < count - i)
+            bits |= bits_of(is_near & (load(work, (_LOWER, i)) <= threshold)) << i - start
+        while bits:
+            kept[np.uint64(found)] = given[np.uint64(start + trailing_zeros(bits))]
+            found, bits = found + 1, bits & (bits - 1)
+    return found
 
 
 @subroutine

@@ -37,7 +37,7 @@ def _series(
 
 _ATANH = (*_series(np.polynomial.Polynomial(2 / LN2 / np.arange(3, 41, 2)), 0, 0.0295, 6), 2 / LN2)
 _EXP = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
-_EXP2 = tuple(LN2**n / math.factorial(n) for n in range(12, -1, -1))
+_EXP2 = (*_series(lambda x: np.expm1(LN2 * x) / x, -0.5, 0.5, 9), 1.0)
 _ASIN = (*_series(lambda t: (np.arcsin(t**0.5) / t**0.5 - 1) / t, 0, 0.25, 11), 1.0)
 
 
@@ -68,11 +68,17 @@ def exp_in_range(x: Vector) -> Vector:
 
 
 @inlined
+def exp2(x: Vector) -> Vector:
+    """Two to a power of no more than 1023. It is held at 2⁻¹⁰²⁰ below that."""
+    clipped = maximum(x, -1020.0)
+    whole = clipped + ROUNDER - ROUNDER
+    return two_to_the(whole) * polynomial(clipped - whole, _EXP2)
+
+
+@inlined
 def raised(x: Vector, power: float) -> Vector:
     """x to a power, for a finite x > 0. It is held between 2⁻¹⁰²⁰ and 2¹⁰²⁰."""
-    exponent = minimum(maximum(power * log2(x), -1020.0), 1020.0)
-    whole = exponent + ROUNDER - ROUNDER
-    return two_to_the(whole) * polynomial(exponent - whole, _EXP2)
+    return exp2(minimum(power * log2(x), 1020.0))
 
 
 @inlined

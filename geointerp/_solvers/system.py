@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._geometry.sites import Sites
+from .._kernels import leave_out
 from .._kernels.cholesky import solve_patches, workspace
-from .._kernels.leave_out import held_out_errors
 from .._threads import spans
 from .._types import Floats, Ints
 from .polynomials import PolynomialBasis, Polynomials
@@ -138,7 +138,7 @@ class System:
     ) -> Floats:
         """Observed minus predicted for each case in its patch; NaN if too much is excluded."""
         errors, smallest = np.empty(len(holdout)), 1e-9 / self._matrix_scale
-        held_out_errors(
+        leave_out.held_out_errors(
             self._inverted(),
             weights,
             self._stencils,
@@ -146,6 +146,7 @@ class System:
             holdout,
             most_excluded,
             smallest,
+            leave_out.workspace(holdout, self._stencils),
             errors,
         )
         return errors
