@@ -1,8 +1,7 @@
 """Private parts of numba. Without them, kernels give the same results more slowly.
 
-`_nrt` compiles a function without reference counting. It saves about 30% of the processor time of
-IDW, and 20% of that of the neighbour search (1,000 stations onto 256 × 256 cells, the best of 15
-runs on an AMD EPYC).
+`_nrt` compiles a function without reference counting. Counting is an atomic operation for each
+array that a call is given, which is slow in the kernels' inner loops.
 
 `no_cpython_wrapper` and `no_cfunc_wrapper` leave out the code through which Python and C call a
 function, which saves about a sixth of the time that compiling takes.
