@@ -50,6 +50,8 @@ def run(
     reword: Callable[[str], str],
 ) -> list[str]:
     """Return the lines that the command printed, apart from its warnings and progress bars."""
+    if feedback.isCanceled():  # A small job could finish before it is stopped.
+        return []
     try:
         child = subprocess.Popen(
             [python, "-u", "-P", "-m", "geointerp", *words],  # -P ignores the current folder.
