@@ -13,11 +13,12 @@ import numpy as np
 
 from .._types import Bools, Floats
 from .jit import inlined, subroutine
-from .radial import KernelParameters, radial_function_in_place
+from .radial import KernelParameters, radial_function_in_place, term_space
 from .scratch import aligned
-from .simd import WIDTH, item, lane_of, load, spread, store, total
+from .simd import REGISTERS, WIDTH, item, lane_of, load, spread, store, total
 
 _EPSILON = float(np.finfo(np.float64).eps)
+_ROWS = 8 if REGISTERS > 8 else 4  # of a tile, that are summed at once
 
 
 @inlined
@@ -31,7 +32,7 @@ def workspace(count: int, dimensions: int, terms: int) -> tuple[Floats, Floats, 
     """Scratch space, a matrix for `count` stations, and a run of vectors. Each is aligned."""
     padded = -(-count // WIDTH) * WIDTH
     matrix = padded * (padded + WIDTH) // 2
-    scratch = padded * WIDTH
+    scratch = max(padded * WIDTH, len(term_space()))
     memory = aligned(scratch + matrix + (1 + 3 * terms + dimensions) * padded)
     memory[:] = 0
     return memory[:scratch], memory[scratch : scratch + matrix], memory[scratch + matrix :]
@@ -62,7 +63,7 @@ def solve_patches(
         for axis in range(dimensions):
             for i in range(count):
                 vectors[np.uint64(positions + axis * padded + i)] = columns[patch, axis, i]
-        _assemble(vectors, positions, dimensions, padded, parameters, matrix)
+        _assemble(vectors, positions, dimensions, padded, parameters, matrix, scratch)
         size = _finish_matrix(matrix, smoothing[patch], padded)
         _project(matrix, vectors, terms, padded, size, scratch)
         for term in range(terms):
@@ -93,17 +94,17 @@ def _dot(first: Floats, first_start: int, second: Floats, second_start: int, pad
 @subroutine
 def _assemble(
     vectors: Floats, start: int, dimensions: int, padded: int, parameters: KernelParameters,
-    matrix: Floats,
+    matrix: Floats, scratch: Floats,
 ) -> None:  # fmt: skip
-    for axis in range(dimensions):
-        x, place = start + axis * padded, 0
-        for column in range(0, padded, WIDTH):
+    for column in range(0, padded, WIDTH):
+        panel = matrix[_at(0, column) : _at(0, column + WIDTH)]
+        for axis in range(dimensions):
+            x = start + axis * padded
             others = load(vectors, x + column)
             for row in range(column + WIDTH):
-                gap = others - item(vectors, x + row)
-                store(matrix, place, gap * gap + (load(matrix, place) if axis else spread(0.0)))
-                place += WIDTH
-    radial_function_in_place(matrix, parameters)
+                gap, place = others - item(vectors, x + row), row * WIDTH
+                store(panel, place, gap * gap + (load(panel, place) if axis else spread(0.0)))
+        radial_function_in_place(panel, parameters, scratch)
 
 
 @subroutine
@@ -223,18 +224,21 @@ def _divide_tile(matrix: Floats, diagonal: int, tile: int) -> None:
 @subroutine
 def _update_tile(matrix: Floats, row: int, column: int) -> None:
     """Subtract the finished rows' share from an 8 × 8 tile. Most of the arithmetic is here."""
-    left, right = _at(0, row), _at(0, column)
-    a = b = c = d = e = f = g = h = spread(0.0)
-    for i in range(0, row * WIDTH, WIDTH):
-        entries = load(matrix, right + i)
-        a = a + spread(item(matrix, left + i)) * entries
-        b = b + spread(item(matrix, left + i + 1)) * entries
-        c = c + spread(item(matrix, left + i + 2)) * entries
-        d = d + spread(item(matrix, left + i + 3)) * entries
-        e = e + spread(item(matrix, left + i + 4)) * entries
-        f = f + spread(item(matrix, left + i + 5)) * entries
-        g = g + spread(item(matrix, left + i + 6)) * entries
-        h = h + spread(item(matrix, left + i + 7)) * entries
-    shares, tile = (a, b, c, d, e, f, g, h), right + row * WIDTH
-    for i in range(WIDTH):
-        store(matrix, tile + i * WIDTH, load(matrix, tile + i * WIDTH) - shares[i])
+    right = _at(0, column)
+    for first in range(row, row + WIDTH, _ROWS):
+        left = _at(0, first)
+        a = b = c = d = e = f = g = h = spread(0.0)
+        for i in range(0, row * WIDTH, WIDTH):
+            entries = load(matrix, right + i)
+            a = a + spread(item(matrix, left + i)) * entries
+            b = b + spread(item(matrix, left + i + 1)) * entries
+            c = c + spread(item(matrix, left + i + 2)) * entries
+            d = d + spread(item(matrix, left + i + 3)) * entries
+            if _ROWS == 8:
+                e = e + spread(item(matrix, left + i + 4)) * entries
+                f = f + spread(item(matrix, left + i + 5)) * entries
+                g = g + spread(item(matrix, left + i + 6)) * entries
+                h = h + spread(item(matrix, left + i + 7)) * entries
+        shares, tile = (a, b, c, d, e, f, g, h), right + first * WIDTH
+        for i in range(_ROWS):
+            store(matrix, tile + i * WIDTH, load(matrix, tile + i * WIDTH) - shares[i])

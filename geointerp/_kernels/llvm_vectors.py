@@ -3,12 +3,13 @@
 import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -16,6 +17,15 @@ WIDTH = 8
 # Adding 1.5 · 2⁵² rounds to a whole number and leaves it in the low bits, which converts between
 # floats and integers on processors that have no vector instruction for it.
 ROUNDER = 1.5 * 2.0**52
+
+
+def registers() -> int:
+    """How many vectors the registers hold. numba keeps a cache for each kind of processor."""
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    if features is None:
+        with suppress(RuntimeError):
+            features = binding.get_host_cpu_features().flatten()
+    return 32 if "+avx512f" in (features or "") else 8
 
 
 class _LanesType(types.Type):
@@ -224,21 +234,27 @@ def _as_integer(builder: Any, x: Any) -> Any:
     return builder.bitcast(x, ir.VectorType(_INTEGER, WIDTH) if x.type == _VECTOR else _INTEGER)
 
 
-def _above_sqrt_half(builder: Any, x: Any) -> Any:
+def _times_sqrt_two(builder: Any, x: Any) -> Any:
+    """Bits whose exponent is that of x · √2."""
     bits = _as_integer(builder, x)
-    return builder.sub(bits, bits.type(_SQRT_HALF_BITS))
+    return builder.add(bits, bits.type((1023 << 52) - _SQRT_HALF_BITS))
 
 
 def exponent_of(builder: Any, x: Any) -> Any:
-    bits = _above_sqrt_half(builder, x)
-    shifted = builder.add(builder.ashr(bits, bits.type(52)), bits.type(_ROUNDER_BITS))
-    return builder.fsub(builder.bitcast(shifted, x.type), x.type(ROUNDER))
+    bits = _times_sqrt_two(builder, x)
+    biased = builder.or_(builder.lshr(bits, bits.type(52)), bits.type(_ROUNDER_BITS))
+    return builder.fsub(builder.bitcast(biased, x.type), x.type(ROUNDER + 1023))
 
 
 def mantissa_of(builder: Any, x: Any) -> Any:
-    bits = _above_sqrt_half(builder, x)
+    bits = _times_sqrt_two(builder, x)
     fraction = builder.and_(bits, bits.type(2**52 - 1))
     return builder.bitcast(builder.add(fraction, bits.type(_SQRT_HALF_BITS)), x.type)
+
+
+def nearest_power(builder: Any, x: Any) -> Any:
+    bits = _times_sqrt_two(builder, x)
+    return builder.bitcast(builder.and_(bits, bits.type(2047 << 52)), x.type)
 
 
 def tagged(builder: Any, vector: Any, tag: Any, mask: Any) -> Any:

@@ -1,35 +1,42 @@
 """Radial functions, and sums of them plus a polynomial, for many small patches at once.
 
 Patch p owns the columns starts[p]:starts[p + 1] of `targets`, which is (d, count).
-`lanes` is working space for one run of them, as (1, d, lanes).
+`lanes` is working space for one run of them, as (1, d, lanes), and `terms` is a `term_space`.
 """
 
+import math
 from typing import NamedTuple
 
 from .._types import Floats, Ints
 from .jit import inlined, kernel, subroutine
 from .neighbors import load_run, measure
+from .scratch import aligned
 from .simd import (
     WIDTH,
     ZERO,
     Vector,
+    exponent_of,
+    item,
     keep_loops_rolled,
     load,
     load_some,
     maximum,
     minimum,
+    nearest_power,
     spread,
     sqrt,
     store,
     store_some,
     where,
 )
-from .vector_math import LN2, exp_in_range, log, log2
+from .vector_math import LN2, exp_in_range, log, log2_of_parts
 
 (
     POLYHARMONIC, MULTIQUADRIC, INVERSE_MULTIQUADRIC, INVERSE_QUADRATIC, GAUSSIAN, WENDLAND,
     SPHERICAL, MATERN,
 ) = range(8)  # fmt: skip
+_TERMS = 64  # that are begun before any is finished
+_TINY = 1e-200  # added to a squared distance, so that its logarithm is finite
 
 
 class KernelParameters(NamedTuple):
@@ -115,46 +122,86 @@ def _is_thin_plate(parameters: KernelParameters) -> bool:
     return is_alone & (parameters.kind == POLYHARMONIC) & (parameters.order == 2)
 
 
+def term_space() -> Floats:
+    return aligned(_TERMS * 3 * WIDTH)
+
+
+@subroutine
+def _begin_term(terms: Floats, term: int, factor: Vector, t: Vector) -> None:
+    """Start on factor · log₂ t. In one pass, the processor would mostly wait for results."""
+    power, place = nearest_power(t), 3 * WIDTH * term
+    store(terms, place, factor)
+    store(terms, place + WIDTH, power)
+    store(terms, place + 2 * WIDTH, (t - power) / (t + power))
+
+
+@subroutine
+def _finish_term(terms: Floats, term: int, shift: float) -> Vector:
+    """`shift` is added to the logarithm."""
+    place = 3 * WIDTH * term
+    exponent = exponent_of(load(terms, place + WIDTH)) + shift
+    return load(terms, place) * log2_of_parts(exponent, load(terms, place + 2 * WIDTH))
+
+
 @kernel
-def radial_function_in_place(squared: Floats, parameters: KernelParameters) -> None:
+def radial_function_in_place(squared: Floats, parameters: KernelParameters, terms: Floats) -> None:
     keep_loops_rolled()
-    whole = len(squared) & -WIDTH if _is_thin_plate(parameters) else 0
+    whole = len(squared) // WIDTH if _is_thin_plate(parameters) else 0
     scale, factor = parameters.epsilon * parameters.epsilon, 0.5 * LN2 * parameters.amplitude
-    for start in range(0, whole, WIDTH):
-        t = scale * load(squared, start)
-        store(squared, start, factor * t * log2(t))
-    for start in range(whole, len(squared), WIDTH):
+    for first in range(0, whole, _TERMS):
+        count = min(whole - first, _TERMS)
+        for term in range(count):
+            given = load(squared, (first + term) * WIDTH)
+            _begin_term(terms, term, factor * scale * given, scale * given + _TINY)
+        for term in range(count):
+            store(squared, (first + term) * WIDTH, _finish_term(terms, term, 0.0))
+    for start in range(whole * WIDTH, len(squared), WIDTH):
         count = min(len(squared) - start, WIDTH)
         some = load_some(squared, start, count)
         store_some(squared, start, count, radial_function(some, parameters))
 
 
 @kernel
-def _thin_plate_sum(lanes: Floats, stations: Floats, weights: Floats, scale: float) -> Vector:
-    """Σ weight · t · log₂ t, where t is the scaled, squared distance."""
+def _thin_plate_sum(
+    lanes: Floats, stations: Floats, weights: Floats, shift: float, terms: Floats
+) -> Vector:
+    """Σ weight · t · (log₂ t + shift), where t is the squared distance."""
     keep_loops_rolled()
     total = spread(0.0)
-    for station in range(len(stations)):
-        t = scale * measure(lanes, ZERO, stations, station)
-        total = total + weights[station] * t * log2(t)
+    for first in range(0, len(stations), _TERMS):
+        count = min(len(stations) - first, _TERMS)
+        if stations.shape[1] == 2:
+            x, y = load(lanes, (0, 0)), load(lanes, (0, 1))
+            for term in range(count):
+                dx = x - item(stations, (first + term, 0))
+                dy = y - item(stations, (first + term, 1))
+                t = dx * dx + (dy * dy + _TINY)
+                _begin_term(terms, term, item(weights, first + term) * t, t)
+        else:
+            for term in range(count):
+                t = measure(lanes, ZERO, stations, first + term) + _TINY
+                _begin_term(terms, term, item(weights, first + term) * t, t)
+        for term in range(count):
+            total = total + _finish_term(terms, term, shift)
     return total
 
 
 @subroutine
 def add_radial_terms(
     targets: Floats, starts: Ints, centres: Floats, weights: Floats, parameters: KernelParameters,
-    lanes: Floats, sums: Floats,
+    lanes: Floats, terms: Floats, sums: Floats,
 ) -> None:  # fmt: skip
     """Add Σ weight · φ over the (patches, m, d) centres, always in their order."""
     keep_loops_rolled()
     scale = parameters.epsilon * parameters.epsilon
+    shift = math.log2(scale) if _is_thin_plate(parameters) else 0.0
+    factor = 0.5 * LN2 * parameters.amplitude * scale
     for patch in range(len(centres)):
         stations, own = centres[patch], weights[patch]
         for start in range(starts[patch], starts[patch + 1], WIDTH):
             count, total = load_run(targets, start, starts[patch + 1], lanes), spread(0.0)
             if _is_thin_plate(parameters):
-                total = _thin_plate_sum(lanes, stations, own, scale)
-                total = 0.5 * LN2 * parameters.amplitude * total
+                total = factor * _thin_plate_sum(lanes, stations, own, shift, terms)
             else:
                 for station in range(len(stations)):
                     squared = measure(lanes, ZERO, stations, station)

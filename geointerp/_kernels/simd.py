@@ -19,7 +19,7 @@ from .._types import Floats
 from . import llvm_vectors as llvm
 from .llvm_vectors import define, define_operator
 
-WIDTH, ROUNDER = llvm.WIDTH, llvm.ROUNDER
+WIDTH, ROUNDER, REGISTERS = llvm.WIDTH, llvm.ROUNDER, llvm.registers()
 # numba would compile a function a second time for a literal 0.
 ZERO = cast(int, np.int64(0))
 
@@ -52,7 +52,7 @@ def store_some(array: Floats, start: int, count: int, vector: Vector) -> None:
     array[start : start + count] = vector[:count]
 
 
-def item(array: Floats, index: int) -> float:
+def item(array: Floats, index: Index) -> float:
     """array[index], without the test for a negative index."""
     return float(array[index])
 
@@ -119,6 +119,11 @@ def mantissa_of(x: Vector) -> Vector:
     return np.where(x > 0, np.ldexp(x, -exponent_of(x).astype(int)), 1.0)[()]
 
 
+def nearest_power(x: Vector) -> Vector:
+    """That power itself. Zero gives 0."""
+    return x / mantissa_of(x)
+
+
 def tagged(vector: Vector, tag: int, mask: int) -> Vector:
     """Replace the bits under a mask, so that a key can carry its index in its last digits."""
     return (vector.view(np.int64) & ~mask | tag).view(np.float64)
@@ -156,6 +161,7 @@ define(sqrt, llvm.lane_by_lane, partial(llvm.intrinsic, "sqrt"))
 define(polynomial, llvm.lane_by_lane, llvm.polynomial)
 define(exponent_of, llvm.lane_by_lane, llvm.exponent_of)
 define(mantissa_of, llvm.lane_by_lane, llvm.mantissa_of)
+define(nearest_power, llvm.lane_by_lane, llvm.nearest_power)
 define(tagged, llvm.always(_vector(_vector, _int, _int)), llvm.tagged)
 define(two_to_the, llvm.lane_by_lane, llvm.two_to_the)
 define(keep_loops_rolled, llvm.always(types.none()), llvm.optimise_for_size)

@@ -35,7 +35,7 @@ def _series(
     return tuple(fit.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
-_ATANH = (*_series(np.polynomial.Polynomial(2 / LN2 / np.arange(3, 41, 2)), 0, 0.0295, 6), 2 / LN2)
+_ATANH = _series(np.polynomial.Polynomial(2 / LN2 / np.arange(1, 41, 2)), 0, 0.02944, 6)
 _EXP = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 _EXP2 = (*_series(lambda x: np.expm1(LN2 * x) / x, -0.5, 0.5, 9), 1.0)
 _ASIN = (*_series(lambda t: (np.arcsin(t**0.5) / t**0.5 - 1) / t, 0, 0.25, 11), 1.0)
@@ -50,8 +50,13 @@ def log(x: Vector) -> Vector:
 @inlined
 def log2(x: Vector) -> Vector:
     mantissa = mantissa_of(x)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    return exponent_of(x) + s * polynomial(s * s, _ATANH)
+    return log2_of_parts(exponent_of(x), (mantissa - 1.0) / (mantissa + 1.0))
+
+
+@inlined
+def log2_of_parts(exponent: Vector, ratio: Vector) -> Vector:
+    """log₂ x, from the exponent of its nearest power of two p, and the ratio (x - p) / (x + p)."""
+    return exponent + ratio * polynomial(ratio * ratio, _ATANH)
 
 
 @inlined

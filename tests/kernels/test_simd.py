@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geointerp._kernels import simd
+from geointerp._kernels import llvm_vectors, simd
 from geointerp._kernels.scratch import aligned
 from geointerp._kernels.simd import WIDTH, load, load_some, store, store_some
 from geointerp._kernels.sorting import SPARE, kth_smallest, merge_into
@@ -28,6 +28,7 @@ def lane_by_lane(given, out):
     store(out, 10, simd.spread(simd.lane_of(b, 6)))
     store(out, 11, simd.spread(simd.bits_of(a <= b)))
     store(out, 12, simd.spread(simd.trailing_zeros(simd.bits_of(a <= b))))
+    store(out, 13, simd.nearest_power(abs(a)))
 
 
 def sums(given, out):
@@ -38,7 +39,7 @@ def sums(given, out):
     store(out, 3, simd.polynomial(a, (10.0, 9.0, 8.0, 7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0)))
 
 
-@pytest.mark.parametrize(("function", "rows", "rtol"), [(lane_by_lane, 13, 0), (sums, 4, 1e-15)])
+@pytest.mark.parametrize(("function", "rows", "rtol"), [(lane_by_lane, 14, 0), (sums, 4, 1e-15)])
 def test_compiled_vectors_equal_numpy(rng, function, rows, rtol):
     compiled = numba.njit(function)
     for _ in range(20):
@@ -48,6 +49,12 @@ def test_compiled_vectors_equal_numpy(rng, function, rows, rtol):
         compiled(given, ours)
         function(given, expected)
         assert_allclose(ours, expected, rtol=rtol)
+
+
+@pytest.mark.parametrize(("features", "count"), [("+avx2,+avx512f", 32), ("+avx2,-avx512f", 8)])
+def test_registers_are_those_of_the_processor_that_numba_compiles_for(monkeypatch, features, count):
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", features)
+    assert llvm_vectors.registers() == count
 
 
 @numba.njit
