@@ -1,6 +1,7 @@
 """From a dialog's values to the command line, and back from what the command prints."""
 
 import json
+import signal
 import sys
 from pathlib import Path
 from unittest.mock import Mock
@@ -99,13 +100,12 @@ def test_progress_and_warnings_are_relayed(stand_in, feedback):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot interrupt it")
-def test_cancelling_lets_the_command_clean_up(stand_in, feedback, tmp_path):
+@pytest.mark.parametrize("in_qgis", [signal.default_int_handler, signal.SIG_IGN])
+def test_cancelling_lets_the_command_clean_up(stand_in, feedback, tmp_path, request, in_qgis):
+    before = signal.signal(signal.SIGINT, in_qgis)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     feedback.isCanceled.side_effect = lambda: feedback.pushInfo.called
-    stand_in(
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "try: print('started'); time.sleep(60)\n"
-        "except KeyboardInterrupt: os.remove(__file__)"
-    )
+    stand_in("try: print('started'); time.sleep(60)\nexcept KeyboardInterrupt: os.remove(__file__)")
     assert not (tmp_path / "geointerp.py").exists()
 
 

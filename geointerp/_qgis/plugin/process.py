@@ -22,6 +22,11 @@ _SET_BY_QGIS = re.compile(r"PYTHON|__PYVENV|PROJ_|GDAL_|GEOTIFF_|QT_|LD_|DYLD_|M
 _MESSAGE = re.compile(r"geointerp: (error|warning|note): (.*)")
 _BAR = re.compile(r"(\w+): +(?:(\d+)%\||\d.* \[\d\d:)")
 _POLL_SECONDS, _CLEAN_UP_SECONDS = 0.1, 5
+# As `-m geointerp`, but Cancel works even if a script started QGIS with interrupts ignored.
+_START = (
+    "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "runpy.run_module('geointerp', run_name='__main__', alter_sys=True)"
+)
 _REMEDY = (
     "In a terminal, install geointerp as its README describes, run "
     "`python -m geointerp qgis install`, and start QGIS again. Or name a Python that has it under "
@@ -54,7 +59,7 @@ def run(
         return []
     try:
         child = subprocess.Popen(
-            [python, "-u", "-P", "-m", "geointerp", *words],  # -P ignores the current folder.
+            [python, "-u", "-P", "-c", _START, *words],  # -P ignores the current folder.
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
