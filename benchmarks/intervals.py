@@ -124,4 +124,5 @@ def main():
     if folder := harness.real_data():
         on_the_twin(folder)
         for name in _METHODS:
-            print(f"\n{name}: PM10 exceedance, %\n{pm10_reliability(folder, name).round(1).T}")
+            table = pm10_reliability(folder, name).round(1).T
+            print(f"\n{name}: PM10 exceedance, %\n{table.to_string()}")
