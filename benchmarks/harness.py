@@ -24,6 +24,12 @@ def best_time(function, repeats=3):
     return min(times), result
 
 
+def best_times_in_turn(functions, repeats):
+    """The shortest time of each. They take turns, so that a slow spell of the machine hits all."""
+    rounds = [[best_time(function, 1)[0] for function in functions] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def in_new_process(code, python=sys.executable, env=None):
     """Run a program alone; return what it printed and its peak memory in GiB."""
     # ru_maxrss would inherit this process's peak; VmHWM starts afresh.

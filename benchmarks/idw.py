@@ -106,8 +106,8 @@ def with_xarray_spatial(stations, result):
 
 def interval_cost(count):
     stations, grid = random_stations(count, SIDE), {**GRID, "resolution": 2}
-    plain, _ = harness.best_time(lambda: stations.interp_idw("z", **grid), 7)
-    with_interval, _ = harness.best_time(lambda: stations.interp_idw("z", interval=0.9, **grid), 7)
+    run = partial(stations.interp_idw, "z", **grid)
+    plain, with_interval = harness.best_times_in_turn([run, partial(run, interval=0.9)], 15)
     figure = f"{with_interval:.3g} s, {with_interval / plain:.2f} times the estimate alone"
     harness.report(f"{count:,} stations onto 1000 × 1000, with an interval", figure)
 

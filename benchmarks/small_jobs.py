@@ -23,8 +23,11 @@ def _grid(folder, *flags):
     _python(*command, NUMBA_CACHE_DIR=f"{folder}/cache")
 
 
-def _report(case, ours):
-    imports, _ = harness.best_time(lambda: _python("-c", IMPORTS), repeats=5)
+def _imports():
+    _python("-c", IMPORTS)
+
+
+def _report(case, ours, imports):
     harness.report(
         case, f"{ours:.3g} s; imports {imports:.3g} s; {ours / imports:.2f} times as long"
     )
@@ -33,15 +36,16 @@ def _report(case, ours):
 def warm():
     with tempfile.TemporaryDirectory() as folder:
         _grid(folder)
-        seconds, _ = harness.best_time(lambda: _grid(folder), repeats=5)
-    _report("32 stations, warm", seconds)
+        times = harness.best_times_in_turn([lambda: _grid(folder), _imports], 7)
+    _report("32 stations, warm", *times)
 
 
 def first_run():
     flags = ("--method", "auto", "--interval", "0.9")
     with tempfile.TemporaryDirectory() as folder:
         seconds, _ = harness.best_time(lambda: _grid(folder, *flags), repeats=1)
-    _report("32 stations, Auto with an interval, first ever run", seconds)
+    imports, _ = harness.best_time(_imports, repeats=5)
+    _report("32 stations, Auto with an interval, first ever run", seconds, imports)
 
 
 def main():

@@ -2,9 +2,10 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
@@ -21,6 +22,31 @@ Result = TypeVar("Result")
 
 _serial: ContextVar[bool] = ContextVar("serial", default=False)
 _blas = cache(ThreadpoolController)
+
+
+class _OneBlasThread:
+    """Keep BLAS to one thread. Once woken, its others spin for a while and slow down the map.
+
+    The limit is the whole process's, so it lasts until the last thread that asked for it leaves.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._limit, self._users = threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_blas().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def thread_count() -> int:
@@ -71,7 +97,7 @@ def thread_map(
         return shown(map(function, items))
     with serially():
         context = copy_context()
-    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread, ThreadPoolExecutor(threads) as pool:
         try:
             return shown(pool.map(lambda item: context.copy().run(function, item), items))
         finally:

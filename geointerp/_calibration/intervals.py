@@ -18,6 +18,7 @@ from .._geometry.cells import Cells
 from .._geometry.sites import Sites
 from .._kernels.error_features import ErrorScale
 from .._kernels.error_quantiles import Blend, error_quantiles
+from .._threads import one_blas_thread
 from .._types import Floats, Ints
 from . import holdout
 from .cases import IN_GAP, Cases, HeldOutModel, feature_builder, held_out_cases, single_stations
@@ -108,7 +109,8 @@ def calibrate(
     builder = feature_builder(sites, standard, stations, errors)
     cases = held_out_cases(builder, model, alone if found.all() else alone.take(found), predicted)
     errors = standard[cases.stations] - cases.predicted
-    scale = fit_error_scale(cases.features, errors, cases.weights, semivariances)
+    with one_blas_thread:
+        scale = fit_error_scale(cases.features, errors, cases.weights, semivariances)
     sizes, shifts, distances = predictors_from(cases.features, cases.predicted, scale)
     near, far, start, end = _near_and_far((errors - shifts) / sizes, distances, cases)
     blend = Blend(unit, values.min(), values.max(), start, max(end, start + 0.5))
