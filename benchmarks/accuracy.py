@@ -69,7 +69,7 @@ def on_real_stations(folder):
 
 def on_simulated_fields(seeds=range(100, 130), levels=(0.5, 0.8, 0.95)):
     rows = []
-    for kind in FIELDS:
+    for kind in (*FIELDS, "gridded"):
         for seed in seeds:
             points, values, targets, truth = simulated_field(kind, seed)
             for name in ("idw", "fuzzy", "rbf"):

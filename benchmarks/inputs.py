@@ -28,6 +28,10 @@ def simulated_field(kind, seed, count=300, new=400):
     if kind == "clustered":
         rest = count - count // 4
         points[:rest] = points[rest + rng.integers(25, size=rest)] + rng.normal(0, 0.015, (rest, 2))
+    if kind == "gridded":
+        side = int(count**0.5)
+        count, cells = side * side, np.indices((side, side)).reshape(2, -1).T
+        points = np.vstack([(cells + 0.5) / side, points[-new:]])
     lags = cdist(points, points)
     covariance = np.exp(-lags / 0.25)
     if kind in ("smooth", "uneven"):
