@@ -42,7 +42,7 @@ class FeatureBuilder:
         return self._rows(cells, estimate, model, 3)
 
     def _rows(self, cells: Cells, estimate: Floats, model: ErrorScale, count: int) -> Floats:
-        search, out = search_for(self.sites, _NEIGHBORS), np.empty((count, len(cells)))
+        search, out = search_for(self.sites, _NEIGHBORS), aligned(count, len(cells))
         runs, ranking = ranked(self.sites, cells, search)
         error_features(estimate, self.readings, runs, ranking, model, aligned(*WORK), out)
         return out

@@ -18,6 +18,7 @@ from .._geometry.cells import Cells
 from .._geometry.sites import Sites
 from .._kernels.error_features import ErrorScale
 from .._kernels.error_quantiles import Blend, error_quantiles
+from .._kernels.scratch import aligned
 from .._threads import one_blas_thread
 from .._types import Floats, Ints
 from . import holdout
@@ -73,7 +74,7 @@ class Calibration:
         predictors = model.builder.predictors_at(cells, standard, model.scale)
 
         def quantiles(probabilities: Floats) -> Floats:
-            out = np.empty((len(probabilities), len(cells)))
+            out = aligned(len(probabilities), len(cells))
             near, far = model.near.quantiles(probabilities), model.far.quantiles(probabilities)
             error_quantiles(estimate, predictors, near, far, model.blend, out)
             return out

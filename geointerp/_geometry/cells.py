@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-import numpy as np
-
+from .._kernels.scratch import aligned
 from .._types import Bools, Floats, Ints
 from .space import MetricTransform, Space
 
@@ -40,7 +39,7 @@ class Lattice:
         if self.space.is_spherical:
             world = self.space.on_sphere(east, north)
         else:
-            world = np.empty((len(y), len(x), 2))
+            world = aligned(len(y), len(x), 2)
             world[..., 0], world[..., 1] = east, north
         return self.transform.apply(world.reshape(-1, world.shape[-1]))
 

@@ -61,7 +61,7 @@ def _gathered(
 ) -> Neighborhoods:
     width = min(search.k, int(_lengths(runs).max(initial=0)))
     while True:
-        stations, counts = np.empty((count, width), np.int64), np.zeros(count, np.int64)
+        stations, counts = aligned(count, width).view(np.int64), np.zeros(count, np.int64)
         gather_neighbors(sites.points, runs, ranking, search, counts, stations)
         if counts.max(initial=0) <= width:
             return Neighborhoods(stations, counts)
@@ -89,7 +89,7 @@ def ranked(sites: Sites, cells: Cells, search: Search) -> tuple[Runs, Ranking]:
         runs = candidates(sites, cells, search)
         lengths, free = _lengths(runs), len(runs.stations)
         room = min(lengths.sum(), 2 * (search.k + WIDTH) * len(lengths), _PAIRS)
-        stations = np.empty(free + room, np.int64)
+        stations = aligned(free + room).view(np.int64)
         stations[:free], count, most = runs.stations, len(lengths), lengths.max(initial=0)
         squared, best = aligned(most + SPARE, WIDTH), aligned(search.k + SPARE, WIDTH)
         work = RankingSpace(squared, np.empty(most, np.int64), best, free)

@@ -356,7 +356,7 @@ class FittedFuzzy(Fitted[Fuzzy]):
 def _mean_of_lines(
     around: Surroundings, tuples: Ints, criteria: SplineCriteria, spacing_ratio: float
 ) -> _EnsembleSummary:
-    slots, out = around.chosen.shape[1], np.empty((4, len(around.chosen)))
+    slots, out = around.chosen.shape[1], aligned(4, len(around.chosen))
     mean_of_lines(around, tuples, criteria, spacing_ratio, aligned(slots, SLOT_ROWS, WIDTH), out)
     return _EnsembleSummary(*out)
 

@@ -130,7 +130,7 @@ class FittedIDW(Fitted[IDW]):
 
     def _from_nearest(self, cells: Cells) -> Estimate:
         sites, search = self._metric_sites, self.search
-        means, counts = np.empty(len(cells)), np.empty(len(cells))
+        means, counts = aligned(2, len(cells))
         runs, ranking = ranked(sites, cells, search)
         idw_nearest(sites.points, self.values, runs, ranking, search, self.weighting, means, counts)
         return Estimate(means, counts)
