@@ -114,9 +114,9 @@ def damage():
     ratios = []
     for name, image in damaged_images().items():
         case = f"2048 × 2048 float32, {name}"
-        ours, filled = harness.best_time(partial(laplace_fill, image), 5)
-        theirs, _ = harness.best_time(partial(with_gdal, image), 5)
-        exact = laplace_fill(image.astype(np.float64), tol=1e-11)
+        both = [partial(fill, image) for fill in (laplace_fill, with_gdal)]
+        ours, theirs = harness.best_times_in_turn(both, 7)
+        filled, exact = laplace_fill(image), laplace_fill(image.astype(np.float64), tol=1e-11)
         harness.agree(case, np.abs(filled - exact).max(), 1e-6 * np.ptp(exact))
         harness.compare(case, ours, "GDAL fillnodata", theirs)
         ratios.append(theirs / ours)
