@@ -1,5 +1,6 @@
 """Working arrays, which Python allocates so that the kernels need not."""
 
+import ctypes
 import math
 import threading
 import weakref
@@ -44,4 +45,6 @@ def aligned(*shape: int) -> Floats:
 
 def _new(count: int) -> Floats:
     padded = np.empty(count + _LINE // 8)
-    return padded[-padded.ctypes.data % _LINE // 8 :][:count]
+    # `padded.ctypes.data` takes several times as long.
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(padded)) % _LINE // 8
+    return padded[start : start + count]

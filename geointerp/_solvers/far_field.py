@@ -53,7 +53,7 @@ class _Field:
     sums: Floats
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        return interpolation_matrix(self.y, y) @ self.sums @ interpolation_matrix(self.x, x).T
+        return interpolation_matrix(self.y, y) @ (self.sums @ interpolation_matrix(self.x, x).T)
 
 
 @dataclass
@@ -91,7 +91,7 @@ class _Descent:
         return float(max(np.ptp(axis) for axis in corners)) <= space.period / 12
 
     def _nodes(self, axis: Floats) -> Floats:
-        low, high = axis.min(), axis.max()
+        low, high = axis[axis.argmin()], axis[axis.argmax()]  # several times as fast as `min`
         return (high + low) / 2 + (high - low) / 2 * self.unit_nodes
 
     def _take_far(
