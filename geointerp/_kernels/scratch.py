@@ -46,5 +46,5 @@ def aligned(*shape: int) -> Floats:
 def _new(count: int) -> Floats:
     padded = np.empty(count + _LINE // 8)
     # `padded.ctypes.data` takes several times as long.
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(padded)) % _LINE // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(padded.data)) % _LINE // 8
     return padded[start : start + count]
