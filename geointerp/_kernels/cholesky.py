@@ -13,7 +13,7 @@ import numpy as np
 
 from .._types import Bools, Floats
 from .jit import inlined, subroutine
-from .radial import KernelParameters, radial_function_in_place, term_space
+from .radial import TERM_SPACE, KernelParameters, radial_function_in_place
 from .scratch import aligned
 from .simd import REGISTERS, WIDTH, item, lane_of, load, spread, store, total
 
@@ -32,7 +32,7 @@ def workspace(count: int, dimensions: int, terms: int) -> tuple[Floats, Floats, 
     """Scratch space, a matrix for `count` stations, and a run of vectors. Each is aligned."""
     padded = -(-count // WIDTH) * WIDTH
     matrix = padded * (padded + WIDTH) // 2
-    scratch = max(padded * WIDTH, len(term_space()))
+    scratch = max(padded * WIDTH, TERM_SPACE)
     memory = aligned(scratch + matrix + (1 + 3 * terms + dimensions) * padded)
     memory[:] = 0
     return memory[:scratch], memory[scratch : scratch + matrix], memory[scratch + matrix :]

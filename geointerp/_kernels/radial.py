@@ -1,7 +1,7 @@
 """Radial functions, and sums of them plus a polynomial, for many small patches at once.
 
 Patch p owns the columns starts[p]:starts[p + 1] of `targets`, which is (d, count).
-`lanes` is working space for one run of them, as (1, d, lanes), and `terms` is a `term_space`.
+`lanes` is working space for one run of them, as (1, d, lanes), and `terms` has `TERM_SPACE` floats.
 """
 
 import math
@@ -10,7 +10,6 @@ from typing import NamedTuple
 from .._types import Floats, Ints
 from .jit import inlined, kernel, subroutine
 from .neighbors import load_run, measure
-from .scratch import aligned
 from .simd import (
     WIDTH,
     ZERO,
@@ -36,6 +35,7 @@ from .vector_math import LN2, exp_in_range, log, log2_of_parts
     SPHERICAL, MATERN,
 ) = range(8)  # fmt: skip
 _TERMS = 64  # that are begun before any is finished
+TERM_SPACE = _TERMS * 3 * WIDTH
 _TINY = 1e-200  # added to a squared distance, so that its logarithm is finite
 
 
@@ -122,10 +122,6 @@ def _is_thin_plate(parameters: KernelParameters) -> bool:
     return is_alone & (parameters.kind == POLYHARMONIC) & (parameters.order == 2)
 
 
-def term_space() -> Floats:
-    return aligned(_TERMS * 3 * WIDTH)
-
-
 @subroutine
 def _begin_term(terms: Floats, term: int, factor: Vector, t: Vector) -> None:
     """Start on factor · log₂ t. In one pass, the processor would mostly wait for results."""
@@ -170,7 +166,7 @@ def _thin_plate_sum(
     total = spread(0.0)
     for first in range(0, len(stations), _TERMS):
         count = min(len(stations) - first, _TERMS)
-        if stations.shape[1] == 2:
+        if stations.shape[1] == 2:  # as `measure`, with the cells' positions kept in registers
             x, y = load(lanes, (0, 0)), load(lanes, (0, 1))
             for term in range(count):
                 dx = x - item(stations, (first + term, 0))

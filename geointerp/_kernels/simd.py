@@ -120,7 +120,7 @@ def mantissa_of(x: Vector) -> Vector:
 
 
 def nearest_power(x: Vector) -> Vector:
-    """That power itself. Zero gives 0."""
+    """The power of two whose exponent is `exponent_of(x)`. Zero gives 0."""
     return x / mantissa_of(x)
 
 

@@ -71,7 +71,7 @@ class Radial:
     ) -> None:
         """Add Σ weight · φ at (d, count) targets, of which each patch has a run."""
         if self.function is None:
-            space = aligned(1, len(targets), WIDTH), kernels.term_space()
+            space = aligned(1, len(targets), WIDTH), aligned(kernels.TERM_SPACE)
             kernels.add_radial_terms(
                 targets, starts, centres, weights, self.parameters, *space, sums
             )
@@ -87,7 +87,7 @@ class Radial:
         """Evaluate at squared distances, in place."""
         flat = squared.reshape(-1)
         if self.function is None:
-            kernels.radial_function_in_place(flat, self.parameters, kernels.term_space())
+            kernels.radial_function_in_place(flat, self.parameters, aligned(kernels.TERM_SPACE))
         else:
             for start in range(0, len(flat), _PAIRS_AT_ONCE):
                 part = flat[start : start + _PAIRS_AT_ONCE]
