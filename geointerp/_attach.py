@@ -15,7 +15,7 @@ class _Accessor:
         self._name = name
 
     def __get__(self, instance: object, owner: type) -> Any:
-        function = import_module("geointerp._adapters.accessors").accessor(self._name)
+        function = import_module("geointerp._api.accessors").accessor(self._name)
         return function.__get__(instance, owner)
 
 

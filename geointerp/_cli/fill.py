@@ -3,7 +3,7 @@
 from argparse import Namespace
 from contextlib import nullcontext
 
-from .._adapters.fill_file import fill_file, open_for_plotting
+from .._api.fill_file import fill_file, open_for_plotting
 from .._errors import quietly
 from .._options.filling import FILLING
 from .._writing.formats import RASTER_EXTENSIONS

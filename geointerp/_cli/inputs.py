@@ -7,10 +7,10 @@ from typing import Any
 
 import geopandas as gpd
 
-from .._adapters.default_column import default_column
-from .._adapters.from_geopandas import by_columns
-from .._adapters.new_grid import is_utm
 from .._errors import ColumnError, quietly, warn
+from .._inputs.stations.default_column import default_column
+from .._inputs.stations.from_geopandas import by_columns
+from .._inputs.targets.new_grid import is_utm
 from .._options.option import Option
 from .._options.reading import READING
 from .._options.spelling import spelled_as_flags

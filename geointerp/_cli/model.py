@@ -6,8 +6,8 @@ from typing import Any
 
 import geopandas as gpd
 
-from .._adapters.from_geopandas import find_column
 from .._errors import InputError
+from .._inputs.stations.from_geopandas import find_column
 from .._models.base import Model
 from .._models.registry import model_class
 from .._variography.variogram import Variogram

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from .._adapters.screening import find_outliers
+from .._api.screening import find_outliers
 from .._options.validation import READINGS
 from .._reading.identifiers import is_identifier_name
 from .._writing.point_table import TABLE_EXTENSIONS

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from .._adapters.from_geopandas import frame_points
-from .._adapters.new_grid import is_utm, utm_crs
-from .._adapters.validation import cross_validate
+from .._api.validation import cross_validate
+from .._inputs.stations.from_geopandas import frame_points
+from .._inputs.targets.new_grid import is_utm, utm_crs
 from .._options.validation import READINGS, VALIDATION
 from .._rasters.georeferencing import as_crs
 from .._writing.point_table import TABLE_EXTENSIONS, write_points

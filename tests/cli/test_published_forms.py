@@ -10,7 +10,7 @@ import rasterio
 import shapely
 import xarray as xr
 
-from tests.adapters.test_targets import template
+from tests.api.test_targets import template
 
 
 def test_station_numbers_are_not_mapped(run):

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geointerp import laplace_fill, smooth, to_geotiff
-from geointerp._adapters.fill_file import fill_file
+from geointerp._api.fill_file import fill_file
 from geointerp._rasters.classes import classes_of
 from geointerp._rasters.missing import missing_cells
 from geointerp._reading.rasters import as_raster

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.transform import RPCTransformer
 
 from geointerp import GeointerpWarning, InputError, laplace_fill, to_geotiff
-from geointerp._adapters.fill_file import fill_file
+from geointerp._api.fill_file import fill_file
 from geointerp._rasters.georeferencing import centres_of, crs_of, lonlat_of
 from geointerp._reading.rasters import as_raster, is_raster
 from tests.rasters import files

@@ -1,1 +1,0 @@
-"""Convert pandas, geopandas and xarray objects to plain arrays, and results back again."""

@@ -1,0 +1,292 @@
+"""`laplace_fill`, for DataArrays, Datasets and plain images."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from typing import Any, Literal, TypeVar
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._checks import as_floats, check_choice, check_flag, check_number
+from .._errors import InputError, InputTypeError, warn, warning_once
+from .._fill.cell_types import CellType
+from .._fill.equation import Equation
+from .._fill.options import FillOptions
+from .._fill.stack import fill_stack
+from .._inputs.fill_guides import guides_for
+from .._inputs.fill_inputs import circle_of, equation_and_limit, image_dims, marks_of
+from .._inputs.fill_masks import Area, Dims, cells_of
+from .._options.filling import FILLING
+from .._options.option import with_parameters
+from .._options.spelling import keyword, option_name
+from .._rasters.classes import classes_of
+from .._rasters.grid_mapping import with_georeferencing_as_coords
+from .._rasters.missing import forget_mask_band, nodata_of, plain_values
+from .._rasters.variables import raster_names
+from .._units import Distance
+
+Raster = TypeVar("Raster", xr.DataArray, xr.Dataset, np.ndarray, da.Array)
+NO_HOLE = "No hole was found"
+
+
+@with_parameters(*FILLING)
+def laplace_fill(
+    raster: Raster,
+    *,
+    mask: Area | None = None,
+    exclude: Area | None = None,
+    missing: ArrayLike | None = None,
+    covariates: object = None,
+    along: Hashable | None = None,
+    classes: bool | None = None,
+    period: float | None = None,
+    max_distance: Distance | None = None,
+    max_hole_size: int | None = None,
+    fill_exterior: bool = True,
+    tension: float = 1,
+    edges: Literal["auto", "along", "reflect"] = "auto",
+    tol: float = 1e-7,
+    dtype: DTypeLike | None = None,
+    progress: bool = False,
+) -> Raster:
+    """Fill the holes in a raster with the smoothest surface that meets the cells around them.
+
+    Each filled cell is the mean of its four neighbours, weighted by 1/spacing² where pixels are
+    not square on the ground. A geographic raster that spans 360° wraps around.
+
+    Parameters
+    ----------
+    raster : DataArray, Dataset or array
+        Its holes are the cells that are NaN or hold its declared nodata. Each band or time slice
+        is filled on its own, unless `along` is given, and so is each numeric raster in a Dataset.
+        A plain array is (..., row, column), or (row, column, channel) with up to four channels.
+    {parameters}
+
+    Returns
+    -------
+    DataArray, Dataset or array
+        A copy of `raster` with its holes filled, and its known cells and metadata unchanged. No
+        filled value equals the nodata value. Cells that are left unfilled hold nodata, and are
+        never used as data.
+
+    Notes
+    -----
+    Dask input gives a lazy result with the same chunks, equal to the in-memory one within `tol`.
+    To plan it, the call reads the raster once, a chunk at a time. Some options read it again;
+    docs/filling.md lists them.
+
+    References
+    ----------
+    Smith, W. H. F. and Wessel, P. (1990). Gridding with continuous curvature splines in tension.
+    Geophysics, 55(3), 293–305.
+
+    Examples
+    --------
+    >>> laplace_fill(np.array([[1.0, 2, 3], [2, np.nan, 4], [3, 4, 5]]))[1]
+    array([2., 3., 4.])
+    """
+    check_number("tension", tension, at_least=0, at_most=1)
+    check_number("tol", tol, above=0, below=1)
+    check_number("max_hole_size", max_hole_size, at_least=0, whole=True, also=(None,))
+    check_number("period", period, above=0, also=(None,))
+    check_flag("fill_exterior", fill_exterior)
+    if classes is not None:
+        check_flag("classes", classes)
+    check_choice("edges", edges, ("auto", "along", "reflect"))
+    largest = np.inf if max_hole_size is None else max_hole_size
+    options = FillOptions(
+        Equation(float(tension)), float(tol), edges, None, largest, bool(fill_exterior),
+        separates=exclude is not None,
+    )  # fmt: skip
+    fill = _Fill(
+        options, mask, exclude, missing, covariates, along, classes, period, max_distance, dtype,
+        progress,
+    )  # fmt: skip
+    with warning_once():
+        filled = _fill_any(raster, fill)
+        if not fill.found_holes:
+            warn(
+                f"{NO_HOLE}, so nothing was filled. If a value such as 0 or -9999 marks the holes, "
+                f"give it as {option_name('missing')}."
+            )
+    return filled
+
+
+@dataclass
+class _Fill:
+    """The arguments of one call, to be applied to each of its rasters."""
+
+    options: FillOptions
+    mask: Any
+    exclude: Any
+    missing: Any
+    covariates: Any
+    along: Hashable | None
+    classes: bool | None
+    period: float | None
+    max_distance: Distance | None
+    dtype: DTypeLike | None
+    progress: bool
+    found_holes: bool = False
+
+    def __call__(
+        self, raster: xr.DataArray, dtype: DTypeLike | None, along: Hashable | None
+    ) -> xr.DataArray:
+        raster = plain_values(raster)
+        if raster.dtype.kind not in "iuf":
+            raise InputTypeError(
+                f"Only real numbers can be filled; got {raster.dtype} values. Convert with "
+                "astype()."
+            )
+        dims = image_dims(raster)
+        if not raster.size:
+            raise InputError(
+                f"The raster has no cells: its shape is {dict(raster.sizes)}. Check the selection."
+            )
+        source = CellType.of(raster.dtype, nodata_of(raster))
+        target = _target_type(source, dtype)
+        stack = raster.transpose(..., *_series_dim(raster, dims, along), *dims)
+        options = self._options_for(stack)
+        is_measured = not options.equation.nearest
+        holes, excluded = (
+            None if given is None else cells_of(option, given, raster, dims)
+            for option, given in (("mask", self.mask), ("exclude", self.exclude))
+        )
+        marks = marks_of(raster, holes, excluded, self.missing)
+        filled, has_holes = fill_stack(
+            options,
+            source,
+            target,
+            stack.data,
+            None if marks is None else marks.set_dims(stack.sizes).data,
+            guides_for(stack, self.covariates, along is not None, excluded)
+            if is_measured
+            else None,
+            circle_of(raster, self.period) if is_measured else None,
+            self.progress,
+        )
+        self.found_holes |= has_holes
+        result = raster.copy(data=filled.transpose(stack.get_axis_num(raster.dims)))
+        forget_mask_band(result)
+        if target.dtype != source.dtype:
+            _retype_metadata(result, target)
+        return result
+
+    def _options_for(self, stack: xr.DataArray) -> FillOptions:
+        tension = self.options.equation.tension
+        equation, limit = equation_and_limit(stack, tension, self.max_distance)
+        if not (classes_of(stack) is not None if self.classes is None else self.classes):
+            return replace(self.options, equation=equation, limit=limit)
+        for option in ("covariates", "along", "period"):
+            if getattr(self, option) is None:
+                continue
+            if self.classes:
+                raise InputError(
+                    f"{option_name(option)} needs measurements, and cannot be combined with "
+                    f"{keyword('classes', True)}. Leave one of them out."
+                )
+            warn(
+                f"{stack.name or 'The raster'} holds classes, so it was filled from the nearest "
+                f"cells, without {option_name(option)}. Give {keyword('classes', False)} to treat "
+                "its codes as numbers."
+            )
+        equation = replace(equation, tension=1.0, nearest=True)
+        return replace(self.options, equation=equation, limit=limit, edges="reflect")
+
+
+def _series_dim(raster: xr.DataArray, dims: Dims, along: Hashable | None) -> list[Hashable]:
+    others = [dim for dim in raster.dims if dim not in dims]
+    if along is None or along in others:
+        return [] if along is None else [along]
+    raise InputError(
+        f"{option_name('along')} must name the dimension along which the images are stacked; got "
+        f"{along!r}. Besides y and x, the raster has {others or 'none'}."
+    )
+
+
+def _fill_any(raster: Any, fill: _Fill) -> Any:
+    if isinstance(raster, xr.Dataset):
+        return _fill_dataset(raster, fill)
+    if isinstance(raster, xr.DataArray):
+        return fill(raster, fill.dtype, fill.along)
+    if isinstance(raster, list):
+        raster = as_floats("The raster", raster)
+    if not isinstance(raster, np.ndarray | da.Array):
+        raise InputTypeError(
+            f"laplace_fill takes a DataArray, a Dataset or an array; got {type(raster).__name__}. "
+            "Open a file with rioxarray.open_rasterio()."
+        )
+    is_axis = isinstance(fill.along, Integral) and -raster.ndim <= int(fill.along) < raster.ndim
+    along = f"dim_{int(fill.along) % raster.ndim}" if is_axis else fill.along  # type: ignore[call-overload]
+    if isinstance(raster, np.ma.MaskedArray):
+        return _fill_masked_array(raster, partial(fill, along=along), fill.dtype)
+    return fill(xr.DataArray(raster), fill.dtype, along).data
+
+
+def _fill_dataset(dataset: xr.Dataset, fill: _Fill) -> xr.Dataset:
+    """Fill each numeric raster in the Dataset, and keep its other variables unchanged."""
+    located = with_georeferencing_as_coords(dataset)
+    images = [located[name] for name in raster_names(dataset) if located[name].dtype != bool]
+    if not images:
+        raise InputError(
+            f"The Dataset has no numeric variable with y and x dimensions; it has {list(dataset)}. "
+            "Rename its spatial dimensions to y and x, or pass one variable."
+        )
+    # Beside a stack there may be single images, such as its elevation.
+    is_stacked = any(fill.along in image.dims for image in images)
+    filled = {}
+    for image in images:
+        along = None if is_stacked and fill.along not in image.dims else fill.along
+        filled[image.name] = fill(image, fill.dtype, along).variable
+    return dataset.assign(filled)
+
+
+def _fill_masked_array(
+    image: np.ma.MaskedArray, fill: Callable[..., xr.DataArray], dtype: DTypeLike | None
+) -> np.ma.MaskedArray:
+    """Fill the masked cells. Those that are left unfilled stay masked."""
+    before = np.ma.filled(image.astype(np.float64), np.nan)
+    after = fill(xr.DataArray(before), dtype=None).values
+    target = _target_type(CellType(image.dtype), dtype)
+    unfilled = np.isnan(after)
+    values = target.cast(np.where(unfilled, 0, after))
+    if target.dtype != image.dtype:
+        return np.ma.array(values, mask=unfilled)
+    values = np.where(unfilled | (after == before), image.data, values)
+    return np.ma.array(values, mask=unfilled, fill_value=image.fill_value)
+
+
+def _target_type(source: CellType, dtype: DTypeLike | None) -> CellType:
+    if dtype is None:
+        return source
+    try:
+        wanted = np.dtype(dtype)
+    except TypeError:
+        wanted = np.dtype(object)
+    if wanted.kind not in "iuf":
+        raise InputError(
+            f"{option_name('dtype')} must be an integer or float type, such as 'float32'; "
+            f"got {dtype!r}."
+        )
+    target = CellType.of(wanted, source.nodata)
+    if source.nodata is not None and target.fill_value is None:
+        raise InputError(
+            f"{keyword('dtype', wanted.name)} cannot hold the raster's nodata value, "
+            f"{source.nodata}. Choose a wider data type."
+        )
+    return target
+
+
+def _retype_metadata(result: xr.DataArray, target: CellType) -> None:
+    """Keep the nodata value and the encoding from undoing a change of dtype."""
+    if "_FillValue" in result.attrs:
+        if target.fill_value is None:
+            del result.attrs["_FillValue"]
+        else:
+            result.attrs["_FillValue"] = target.dtype.type(target.fill_value)
+    for key in ("dtype", "rasterio_dtype"):
+        result.encoding.pop(key, None)

@@ -1,0 +1,200 @@
+"""Interpolate one variable, in memory or as a dask graph."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, cast
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+from .._checks import check_memory, is_auto
+from .._engine.fitting import FitOptions
+from .._engine.lazy import (
+    Chunks,
+    StationBatch,
+    distribute_fits,
+    fit_lazily,
+    plan_chunks,
+    predict_lazily,
+    station_batches,
+)
+from .._engine.predict import OutputOptions, predict
+from .._engine.raster_source import (
+    check_station_count,
+    margin_around_holes,
+    raster_batches,
+    valid_cells,
+    with_margin,
+)
+from .._errors import InputError, warn
+from .._geometry.cleaning import no_valid_station
+from .._geometry.targets import Grid
+from .._inputs.covariates.covariate_set import StationChannels
+from .._inputs.kinds import method_for, warn_if_negative
+from .._inputs.stations.variable import InputVariable
+from .._inputs.targets.labelled import LabelledTarget, raster_target
+from .._models.base import Model
+from .._options.spelling import keyword, option_name
+from .._rasters.projection import space_of, transformer
+from .results import label
+
+# To fill a larger raster, models are fitted only to the cells around its holes. The limit trades
+# the quality of tuning against time and memory, and was set by judgement.
+_MAX_CELLS_AS_STATIONS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """One variable, with the model, target and output options to interpolate it with."""
+
+    variable: InputVariable
+    model: Model[Any]
+    labelled: LabelledTarget
+    output: OutputOptions
+    fills_holes: bool  # True if the data is a raster and the target is its own grid.
+    extras: StationChannels
+    given_target: Any  # the call's `at` or `like`, which may hold covariates
+    has_lazy_covariates: bool
+
+    def run(self, chunks: Any, progress: bool) -> xr.DataArray:
+        variable, target, output = self.variable, self.labelled.target, self.output
+        # A lazy fit would report missing values once for every chunk, so it reports none.
+        is_quiet = variable.has_expected_gaps or isinstance(variable.values, da.Array)
+        space, wanted = space_of(self.labelled.crs), output.uncertainty
+        method, channels = method_for(self.model, variable, self.extras.channels, wanted)
+        fit_options = FitOptions(method, space, wanted, not is_quiet, channels)
+        known, plan, fitted_slices = (
+            variable.values if self.fills_holes else None,
+            self._plan(chunks),
+            None,
+        )
+        if plan is None:
+            self._check_size()
+        covariates = self.extras.at_target(self.labelled, self.given_target, plan, self.fills_holes)
+        if plan is None:
+            fitted_slices = fit_options.fit(*self._stations())
+            values: np.ndarray | da.Array = predict(
+                fitted_slices, target, output, known, progress, covariates
+            )
+        else:
+            leading = plan[: len(variable.dims)]
+            if isinstance(variable.values, da.Array):
+                fits = fit_lazily(self._batches(leading), fit_options, leading)
+            else:
+                stations = self._stations()
+                fitted_slices = fit_options.fit(*stations)
+                fits = distribute_fits(
+                    fitted_slices, fit_options, leading, tokenize(fit_options, stations)
+                )
+            values = predict_lazily(
+                fits, target, output, plan, None if known is None else da.asarray(known), covariates
+            )
+        if fitted_slices is not None:
+            estimates = values[0] if isinstance(values, np.ndarray) else None
+            warn_if_negative(self.model, variable, fitted_slices, estimates)
+        result = label(values, variable, self.labelled, output, self.model, fitted_slices)
+        return result.transpose(..., *variable.raster.dims) if self.fills_holes else result
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (*self.variable.values.shape[: len(self.variable.dims)], *self.labelled.target.shape)
+
+    @property
+    def _cell_bytes(self) -> int:
+        return len(self.output.statistics) * self.output.dtype.itemsize
+
+    def _check_size(self) -> None:
+        check_memory(
+            math.prod(self._shape) * self._cell_bytes,
+            f"A result of {' × '.join(f'{length:,}' for length in self._shape)} cells",
+            f"Give {keyword('chunks', 2048)} to make it lazy and stream it with to_geotiff, or "
+            f"give a coarser {keyword('resolution')}.",
+        )
+
+    def _plan(self, chunks: Any) -> Chunks | None:
+        """Return the result's chunks, or None for a result in memory.
+
+        The requested chunks take precedence over those of the data and of the template raster.
+        """
+        variable, labelled = self.variable, self.labelled
+        inherited = dict(zip(labelled.dims, labelled.chunks or (), strict=False))
+        if is_lazy := isinstance(variable.values, da.Array):
+            inherited |= zip(variable.dims, variable.values.chunks, strict=False)
+        if (chunks is None or chunks is False) and not (
+            inherited or is_lazy or self.has_lazy_covariates
+        ):
+            return None
+        dims = (*variable.dims, *labelled.dims)
+        sizes = inherited | _by_dimension(chunks, dims, len(labelled.dims))
+        requested = [sizes.get(dim, "auto") for dim in dims]
+        return plan_chunks(requested, self._shape, len(labelled.dims), self._cell_bytes)
+
+    def _stations(self) -> StationBatch:
+        points, values = self.variable.points, self.variable.values
+        if self.variable.has_expected_gaps:
+            filled = np.isfinite(values).any(
+                axis=tuple(range(len(self.variable.dims), values.ndim))
+            )
+            if not filled.any():
+                raise no_valid_station()
+            if not filled.all():
+                warn(f"{(~filled).sum()} of {filled.size} slices have no valid value, and are NaN.")
+        values = np.asarray(self.extras.stacked())
+        if points is not None:
+            return points, values
+        grid, margin, to_target_crs = self._raster_cells()
+        return valid_cells(with_margin(values, margin), grid, margin, to_target_crs)
+
+    def _batches(self, leading: Chunks) -> NDArray[np.object_]:
+        values = da.asarray(self.extras.stacked()).rechunk(
+            dict(enumerate((*leading, -1) if self.extras.arrays else leading))
+        )
+        if self.variable.points is not None:
+            return station_batches(self.variable.points, values)
+        return raster_batches(values, *self._raster_cells())
+
+    def _raster_cells(self) -> tuple[Grid, int | None, Transformer | None]:
+        """Return the raster's grid, the margin needed around its holes, and the CRS transformer."""
+        grid, margin = cast(Grid, raster_target(self.variable.raster).target), None
+        output = self.output
+        # Distant cells affect only what is estimated from all stations, such as tuned options and
+        # intervals. Those are less accurate when estimated from the margin alone.
+        margin_suffices = (
+            self.model.uses_only_neighbors
+            and not self.model.value_options
+            and not output.uncertainty
+            and not self.extras.arrays
+        )
+        is_large = math.prod(grid.shape) > _MAX_CELLS_AS_STATIONS
+        if self.fills_holes and output.mask != "convex_hull" and (margin_suffices or is_large):
+            anisotropy = getattr(self.model, "anisotropy", None)
+            anisotropy_ratio = (
+                anisotropy[1] if isinstance(anisotropy, tuple) else 4 if anisotropy else 1
+            )
+            margin = margin_around_holes(grid, self.model.neighbor_count(), anisotropy_ratio)
+        if margin is None:
+            check_station_count(grid.shape)
+        return grid, margin, transformer(self.variable.crs, self.labelled.crs)
+
+
+def _by_dimension(chunks: Any, dims: tuple[Hashable, ...], axes: int) -> dict[Hashable, Any]:
+    """Map chunk sizes to dimensions.
+
+    A single size applies to the target's `axes`, and a tuple applies to the last dimensions.
+    """
+    if isinstance(chunks, bool | None) or is_auto(chunks):
+        return {}
+    if isinstance(chunks, Mapping):
+        if set(chunks) <= {*dims, "statistic"}:
+            return dict(chunks)
+    elif len(sizes := chunks if isinstance(chunks, tuple | list) else [chunks] * axes) <= len(dims):
+        return dict(zip(dims[::-1], sizes[::-1], strict=False))
+    raise InputError(
+        f"{option_name('chunks')} must be a size, or sizes for some of the dimensions {dims}; got "
+        f"{chunks!r}."
+    )

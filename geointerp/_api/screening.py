@@ -1,0 +1,98 @@
+"""Find the readings that their neighbours contradict."""
+
+from collections.abc import Hashable
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+from .._calibration.statistics import Uncertainty
+from .._errors import InputError, warning_once
+from .._geometry.cleaning import clean_readings
+from .._inputs.covariates.covariate_set import CovariateInputs
+from .._inputs.covariates.sources import CovariateSources
+from .._inputs.kinds import method_for
+from .._inputs.stations.sources import stations_of
+from .._models.external import Interpolator, as_model, refusing_model_options
+from .._models.kriging import Kriging
+from .._models.wrappers.outliers import screen
+from .._options.option import with_parameters
+from .._options.validation import READINGS
+from .._rasters.projection import space_of
+from .._threads import thread_map
+from .readings_table import readings_table
+
+_KRIGING = Kriging()
+
+
+@refusing_model_options
+@with_parameters(*READINGS)
+def find_outliers(
+    data: gpd.GeoDataFrame | xr.DataArray | xr.Dataset,
+    model: Interpolator = _KRIGING,
+    *,
+    column: Hashable = None,
+    by: Hashable | list[str] = None,
+    covariates: CovariateSources | None = None,
+    sigma: Hashable = None,
+) -> gpd.GeoDataFrame:
+    """Flag the readings that are far from what the other stations predict.
+
+    The worst are set aside first and the rest are predicted again, so that one bad station does
+    not condemn its neighbours. A true local extreme looks the same as a mistake.
+
+    Parameters
+    ----------
+    data : GeoDataFrame, DataArray or Dataset
+        The stations. Each slice of a cube is screened separately.
+    model : object
+        Any model that `interpolate` accepts. Its `limits`, `transform` and `period` apply.
+    {parameters}
+
+    Returns
+    -------
+    GeoDataFrame
+        One row for each valid reading, with the data's index: ``observed``, ``predicted``,
+        ``score`` and ``outlier``. The score is observed minus predicted, as a multiple of the usual
+        error around the station, and is beyond ±6.5 for an outlier. Duplicate points are judged
+        together, by their mean.
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).random((2, 50)) * 1000
+    >>> gauges = geopandas.GeoDataFrame({"t": x / 100}, geometry=geopandas.points_from_xy(x, y))
+    >>> gauges.loc[7, "t"] = -9999
+    >>> find_outliers(gauges, column="t").query("outlier").index.tolist()
+    [7]
+    """
+    method = as_model(model)
+    with warning_once():
+        variable, points = stations_of(data, column, by)
+        if variable.classes is not None:
+            raise InputError(
+                f"{variable.name!r} holds classes, which have no outliers. cross_validate shows "
+                "which of them differ from their neighbours."
+            )
+        extras = CovariateInputs.of(data, covariates, sigma).at_stations(variable)
+        slices = clean_readings(
+            points,
+            np.asarray(extras.stacked()),
+            space_of(variable.crs),
+            report_gaps=not variable.has_expected_gaps,
+            channels=method_for(method, variable, extras.channels, Uncertainty())[1],
+        )
+        results = np.full((3, len(slices), len(points)), np.nan)
+
+        def screen_slice(index: int) -> None:
+            if (cleaned := slices[index]) is not None:
+                rows = cleaned[0].rows
+                results[:, index, rows >= 0] = np.array(screen(method, *cleaned))[
+                    :, rows[rows >= 0]
+                ]
+
+        thread_map(screen_slice, range(len(slices)))
+    predicted, scores, flags = results
+    columns = {"predicted": predicted, "score": scores, "outlier": flags == 1}
+    table = readings_table(variable, np.isfinite(flags), columns)
+    table.attrs = {"name": variable.name, **variable.attrs}
+    return table

@@ -1,0 +1,1 @@
+"""Turn the frames, arrays and paths that users give into plain arrays and records."""

@@ -1,0 +1,1 @@
+"""Covariates, at the stations and at the target."""

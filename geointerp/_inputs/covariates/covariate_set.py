@@ -1,0 +1,351 @@
+"""Find covariates and standard errors at the stations, and covariates at the target."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeAlias
+
+import dask
+import dask.array as da
+import geopandas as gpd
+import numpy as np
+import rasterio
+import xarray as xr
+
+from ..._dask import active_client
+from ..._engine.lazy import Chunks
+from ..._errors import ColumnError, InputError, quietly, warn
+from ..._geometry.auxiliary import Channels, Covariate, check_still_numeric, encode
+from ..._geometry.targets import Points
+from ..._options.spelling import keyword, option_name
+from ..._rasters.classes import classes_of
+from ..._rasters.georeferencing import spatial_dims, with_nan_gaps
+from ..._rasters.projection import space_of
+from ..._rasters.sampling import sample_raster
+from ..._rasters.source_file import GDAL_CACHE
+from ..._reading.rasters import as_raster
+from ..._types import Floats, Ints
+from ..stations.from_geopandas import find_column, numbers_in
+from ..stations.sources import variables_of
+from ..stations.variable import InputVariable
+from ..targets.labelled import LabelledTarget, raster_target
+from .columns import check_column, warn_if_no_class_is_shared
+from .slices import matching_slices
+from .sources import CovariateSources, listed_sources, named_covariates
+
+Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
+Array = Floats | da.Array
+
+_IS_MATCHED = "is_matched"  # a coordinate that is False for slices that a covariate lacks
+
+
+@dataclass(frozen=True, eq=False)
+class CovariateInputs:
+    """The `covariates` and `sigma` of a call."""
+
+    data: Data
+    rasters: dict[str, xr.DataArray | None]  # None for a covariate that is only a column
+    sigma: Hashable
+    first_raster: Any  # as it was given, since it is the default target
+    is_lazy: bool
+
+    @classmethod
+    def of(
+        cls, data: Data, covariates: CovariateSources | None, sigma: Hashable
+    ) -> "CovariateInputs":
+        columns = _columns_of(data)
+        sources = [
+            source for _, source in listed_sources(covariates, columns) if source is not None
+        ]
+        is_lazy = any(dask.is_dask_collection(source) for source in sources)
+        return cls(
+            data, named_covariates(covariates, columns), sigma, next(iter(sources), None), is_lazy
+        )
+
+    def are_named(self, name: Hashable) -> bool:
+        return name in self.rasters or (self.sigma is not None and name == self.sigma)
+
+    def at_stations(self, variable: InputVariable) -> "StationChannels":
+        rasters = {
+            own: band
+            for name, raster in self.rasters.items()
+            for own, band in _matched(name, raster, variable).items()
+        }
+        if variable.name in rasters and variable.name in _columns_of(self.data):
+            raise InputError(
+                f"{variable.name!r} is both the reading and a covariate, so it would explain "
+                "itself. Give the covariate another name."
+            )
+        found = [self._covariate(name, raster, variable) for name, raster in rasters.items()]
+        arrays = [values for values, _ in found]
+        if self.sigma is not None:
+            arrays.append(self._sigma(variable))
+        channels = Channels(tuple(kind for _, kind in found), self.sigma is not None)
+        return StationChannels(variable, channels, arrays, list(rasters.values()))
+
+    def _covariate(
+        self, name: str, raster: xr.DataArray | None, variable: InputVariable
+    ) -> tuple[Array, Covariate]:
+        """A column of that name comes first, and the raster fills its gaps."""
+        classes = None if raster is None else classes_of(raster)
+        kind, column = _with_classes(name, classes), None
+        if name in _columns_of(self.data):
+            column, kind = self._column(name, kind, variable)
+        if raster is None:
+            assert column is not None
+            _check_at_stations(kind, column, np.nan, variable)
+            return column, kind
+        if kind.classes and not classes and any(label != f"{c:g}" for c, label in kind.classes):
+            raise InputError(
+                f"The column {name!r} holds text, but its raster names no classes. Give the "
+                "raster flag_values and flag_meanings, or use its codes in the column."
+            )
+        if classes and isinstance(column, np.ndarray):
+            warn_if_no_class_is_shared(kind, column, classes)
+        if variable.points is None:
+            own_grid = raster_target(variable.raster)
+            sampled = _sampled(raster, kind, variable, own_grid, None)
+            return (sampled if column is None else column), kind
+        stations = LabelledTarget(
+            Points(variable.points, space_of(variable.crs)), variable.crs, (), {}
+        )
+        values = _computed(_sampled(raster, kind, variable, stations, None))
+        if np.isnan(values).all():
+            message = (
+                f"The raster of {name!r} has no value at any station. Check its extent and CRS."
+            )
+            if column is None:
+                raise InputError(message)
+            warn(message)
+        if column is None:
+            return values, kind
+        _check_at_stations(kind, column, values, variable)
+        return np.where(np.isnan(column), values, column), kind
+
+    def _column(
+        self, name: Hashable, kind: Covariate, variable: InputVariable
+    ) -> tuple[Array, Covariate]:
+        """A column or coordinate, laid out as the variable's values are."""
+        data = self.data
+        if isinstance(data, gpd.GeoDataFrame):
+            values, kind = encode(data[name], kind)
+            return values[variable.rows], kind
+        column, readings = (
+            data[name],
+            data if isinstance(data, xr.DataArray) else data[variable.name],
+        )
+        if not set(column.dims) <= set(readings.dims):
+            raise InputError(f"{name!r} has dimensions that the readings lack: {column.dims}.")
+        if kind.classes is None and column.dtype.kind in "biuf":
+            kind = _with_classes(kind.name, classes_of(column))
+        if column.dtype.kind in "biuf":
+            values = with_nan_gaps(column, np.float64)
+        else:
+            values, kind = encode(column.data, kind)
+        spread = xr.Variable(column.dims, values).set_dims(dict(readings.sizes)).data
+        stand_in = readings.copy(data=spread).drop_attrs(deep=False)
+        stand_in.encoding = {}
+        source = (
+            stand_in if isinstance(data, xr.DataArray) else data.assign({variable.name: stand_in})
+        )
+        with quietly():
+            return variables_of(source, variable.name)[0][0].values, kind
+
+    def _sigma(self, variable: InputVariable) -> Array:
+        if isinstance(self.sigma, Real) and self.sigma not in _columns_of(self.data):
+            return np.full((), self.sigma, dtype=np.float64)
+        if isinstance(self.data, gpd.GeoDataFrame):
+            name = find_column(self.data, self.sigma)
+            return numbers_in(self.data[name], name)[variable.rows]
+        if (
+            self.sigma not in _columns_of(self.data)
+            or self.data[self.sigma].dtype.kind not in "iuf"
+        ):
+            raise ColumnError(
+                f"{option_name('sigma')} must name a numeric coordinate or variable; got "
+                f"{self.sigma!r}."
+            )
+        return self._column(self.sigma, Covariate(str(self.sigma)), variable)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class StationChannels:
+    """One variable's covariates and standard errors."""
+
+    variable: InputVariable
+    channels: Channels
+    arrays: list[Array]  # each broadcasts to the variable's values
+    rasters: list[xr.DataArray | None]
+
+    def stacked(self) -> Array:
+        """The readings with their channels, as (*dims, channel, *positions)."""
+        values, is_raster = self.variable.values, self.variable.points is None
+        if not self.arrays:
+            return values
+        arrays = self.arrays if isinstance(values, da.Array) else map(_computed, self.arrays)
+        stack = np.stack(
+            [values, *(values * 0 + array for array in arrays)], len(self.variable.dims)
+        )
+        if is_raster:  # a cell is a station only if it has every channel
+            stack = stack + 0 * stack.sum(axis=len(self.variable.dims), keepdims=True)
+        return stack
+
+    def at_target(
+        self, labelled: LabelledTarget, given: Any, chunks: Chunks | None, fills_holes: bool
+    ) -> list[Array]:
+        """Each covariate as (*dims, *target), with a length of 1 where it does not vary.
+
+        `given` is the `at` or `like` of the call, whose own columns or variables come first.
+        """
+        arrays: list[Array] = []
+        for index, (kind, raster) in enumerate(
+            zip(self.channels.covariates, self.rasters, strict=True)
+        ):
+            if isinstance(given, gpd.GeoDataFrame) and kind.name in given:
+                arrays.append(self._column_at_target(kind, raster, labelled, given))
+                continue
+            if raster is None and fills_holes:
+                arrays.append(self.arrays[index])
+                continue
+            raster = _variable_of(given, kind.name, self.variable) if raster is None else raster
+            arrays.append(_sampled(raster, kind, self.variable, labelled, chunks))
+        return arrays if chunks else [np.asarray(array) for array in arrays]
+
+    def _column_at_target(
+        self,
+        kind: Covariate,
+        raster: xr.DataArray | None,
+        labelled: LabelledTarget,
+        points: gpd.GeoDataFrame,
+    ) -> Floats:
+        """As at the stations, the column is checked against the raster, which fills its gaps."""
+        column, found = encode(points[kind.name], kind)
+        check_still_numeric([kind], [found])
+        column = column.reshape((1,) * len(self.variable.dims) + (-1,))
+        sampled: Floats | float = np.nan
+        if raster is not None:
+            sampled = _computed(_sampled(raster, kind, self.variable, labelled, None))
+            if classes := classes_of(raster):
+                warn_if_no_class_is_shared(found, column, classes)
+        where = f"at the points of {option_name('at')}"
+        check_column(kind, column, sampled, lambda i: list(points.index[i % len(points)]), where)
+        return np.where(np.isnan(column), sampled, column)
+
+
+def _with_classes(name: str, classes: dict[int, str] | None) -> Covariate:
+    """A class with no name is called by its code. With no classes, the covariate is numeric."""
+    labels = tuple((float(code), label or str(code)) for code, label in (classes or {}).items())
+    return Covariate(name, labels or None)
+
+
+def _check_at_stations(
+    kind: Covariate, column: Array, sampled: Floats | float, variable: InputVariable
+) -> None:
+    index, rows = variable.index, variable.rows
+    if isinstance(column, np.ndarray) and index is not None and rows is not None:
+        column = np.broadcast_to(column, variable.values.shape)
+
+        def rows_at(positions: Ints) -> list[object]:
+            return list(index[np.broadcast_to(rows, column.shape).flat[positions]])
+
+        check_column(kind, column, sampled, rows_at, "at the stations")
+
+
+def _columns_of(data: Data) -> set[Hashable]:
+    if isinstance(data, xr.DataArray):
+        return set(data.coords)
+    return set(data.variables if isinstance(data, xr.Dataset) else getattr(data, "columns", ()))
+
+
+def _variable_of(like: Any, name: str, variable: InputVariable) -> xr.DataArray:
+    template = (
+        None
+        if like is None or isinstance(like, gpd.GeoDataFrame | gpd.GeoSeries)
+        else as_raster(like, "like")
+    )
+    if template is None or name not in _columns_of(template):
+        raise InputError(
+            f"The covariate {name!r} is known only at the stations. Give it a raster in "
+            f"{keyword('covariates')}, or give {keyword('at')} points that have this column."
+        )
+    return _matched(name, template[name], variable)[name]  # type: ignore[return-value]
+
+
+def _matched(
+    name: str, raster: xr.DataArray | None, variable: InputVariable
+) -> dict[str, xr.DataArray | None]:
+    """The raster on the variable's other dimensions. Each of several bands is a covariate."""
+    if raster is None:
+        return {name: None}
+    others = [dim for dim in raster.dims if dim not in spatial_dims(raster)]
+    dates = [dim for dim in variable.dims if _labels(variable, dim).dtype.kind == "M"]
+    for dim in others:
+        if dim in variable.dims:
+            raster = _aligned(name, raster, dim, variable)
+        elif len(dates) == 1 and dates[0] not in others and raster[dim].dtype.kind == "M":
+            raster = _aligned(name, raster.rename({dim: dates[0]}), dates[0], variable)
+        elif raster.sizes[dim] == 1:
+            raster = raster.squeeze(dim)
+        elif dim == "band":
+            bands = (
+                _matched(f"{name}_{band.band.item()}", band, variable)
+                for band in raster.transpose(dim, ...)
+            )
+            return {key: array for each in bands for key, array in each.items()}
+        else:
+            raise InputError(
+                f"The covariate {name!r} varies along {dim!r}, but the readings do not. Select "
+                f"one slice of it, or give {keyword('by')}."
+            )
+    return {name: raster}
+
+
+def _labels(variable: InputVariable, dim: Hashable) -> xr.DataArray:
+    labels = xr.Coordinates(variable.coords).to_dataset()
+    return labels[dim] if dim in labels.coords else xr.DataArray([])
+
+
+def _aligned(
+    name: str, raster: xr.DataArray, dim: Hashable, variable: InputVariable
+) -> xr.DataArray:
+    length = variable.values.shape[variable.dims.index(dim)]
+    if dim not in raster.indexes or not (labels := _labels(variable, dim)).size:
+        if raster.sizes[dim] != length:
+            raise InputError(
+                f"The covariate {name!r} has {raster.sizes[dim]} slices along {dim!r}, and the "
+                f"readings have {length}. Give both a coordinate {dim!r} to match them by."
+            )
+        return raster
+    found = matching_slices(name, raster, dim, labels.to_index(), "NaN")
+    return raster.isel({dim: found}).assign_coords({_IS_MATCHED: (dim, found >= 0)})
+
+
+def _sampled(
+    raster: xr.DataArray,
+    kind: Covariate,
+    variable: InputVariable,
+    labelled: LabelledTarget,
+    chunks: Chunks | None,
+) -> da.Array:
+    axes = len(labelled.target.shape)
+    values = sample_raster(
+        raster,
+        labelled.target,
+        labelled.crs,
+        chunks and chunks[-axes:],
+        nearest=kind.classes is not None,
+    )
+    positions = [f"position {axis}" for axis in range(axes)]
+    array = xr.Variable([*(dim for dim in raster.dims if dim in variable.dims), *positions], values)
+    if _IS_MATCHED in raster.coords:
+        array = array.where(raster[_IS_MATCHED].variable)
+    return array.set_dims([*variable.dims, *positions]).data
+
+
+def _computed(array: Array) -> Floats:
+    """Stations are needed at once. A scheduler that was set only for the result is not used."""
+    if not isinstance(array, da.Array):
+        return array
+    is_default = active_client() or not dask.config.get("scheduler", None)
+    with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE):
+        return array.compute(scheduler=None if is_default else "synchronous")

@@ -1,0 +1,110 @@
+"""Match a model to the kind of value that a variable holds, and say when it lacks an option."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._calibration.statistics import Uncertainty
+from .._engine.fitting import FittedSlices
+from .._errors import InputError, warn
+from .._geometry.auxiliary import Channels
+from .._geometry.cells import Cells
+from .._models.base import Model
+from .._models.protocols import Method, Predictor
+from .._models.wrappers.classes import Classifier, refuse_for_classes
+from .._options.spelling import keyword
+from .._rasters.directions import recorded_period
+from .._types import Floats
+from .stations.variable import InputVariable
+
+_DIRECTION = re.compile(
+    r"(?<![a-z])(w(i?nd)?_?dir|wd|dd|dir|drct|azimuth|aspect|bearing|heading)(?![a-z])|direction"
+)
+# These were set by judgement.
+_OFTEN_ZERO = 0.2  # of the readings
+_FEWEST_ZEROS = 3
+_PROBES = 500
+
+
+def method_for(
+    model: Model[Any], variable: InputVariable, channels: Channels, wanted: Uncertainty
+) -> tuple[Method, Channels]:
+    """What to fit to the variable, and how to merge its duplicate points."""
+    asked = {
+        "interval": wanted.level,
+        "std": wanted.std,
+        "quantiles": wanted.quantiles,
+        "exceeds": wanted.exceeds,
+        "sigma": channels.has_sigma,
+    }
+    if variable.classes is not None:
+        refuse_for_classes(name for name, value in asked.items() if value)
+        return Classifier(model, frozenset(variable.classes)), channels._replace(are_classes=True)
+    for name in ("quantiles", "exceeds"):
+        if model.period and asked[name]:
+            raise InputError(
+                f"Directions have no order, so {keyword(name)} has no meaning with "
+                f"{keyword('period')}. Give {keyword('interval')} or {keyword('std', True)}."
+            )
+    if isinstance(variable.values, np.ndarray):
+        model.check_readings(variable.values)
+    if not (model.period or model.limits) and (period := _likely_period(variable)):
+        warn(
+            f"{variable.name or 'The variable'!r} looks like a direction, but is interpolated as a "
+            f"plain number, so that 350° and 10° give 180°. Give {keyword('period', period)}."
+        )
+    return model, channels._replace(period=model.period)
+
+
+def _likely_period(variable: InputVariable) -> float | None:
+    """The period, if the labels speak of a direction and the readings could cross north."""
+    period, values = recorded_period(variable.attrs) or _period_by_name(variable), variable.values
+    if period is None or not isinstance(values, np.ndarray):
+        return period
+    values = values[np.abs(values) <= 1.001 * period]
+    return period if values.size and np.ptp(values) > period / 2 else None
+
+
+def _period_by_name(variable: InputVariable) -> float | None:
+    attrs = variable.attrs
+    labels = f"{variable.name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
+    if not _DIRECTION.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", labels).lower()):
+        return None
+    unit = str(attrs.get("units", "deg")).lower()
+    if not unit.startswith(("deg", "°", "rad")):
+        return None
+    return 6.283185 if unit.startswith("rad") else 360
+
+
+def warn_if_negative(
+    model: Model[Any],
+    variable: InputVariable,
+    fitted_slices: FittedSlices,
+    estimates: NDArray[Any] | None,
+) -> None:
+    """Warn of negative estimates from readings such as rain. A lazy result is only probed."""
+    if model.limits or model.period or variable.classes is not None:
+        return
+    values = variable.values
+    zeros, count = int((values == 0).sum()), int(np.isfinite(values).sum())
+    if zeros < max(_FEWEST_ZEROS, _OFTEN_ZERO * count) or (values < 0).any():
+        return
+    probed = (_between_stations(fit) for fit in fitted_slices.fits if fit is not None)
+    noticeable = -1e-6 * np.nanmax(values)
+    if any((each < noticeable).any() for each in (probed if estimates is None else [estimates])):
+        warn(
+            f"Some estimates are negative, though no reading is, and {zeros / count:.0%} of them "
+            f"are exactly 0. If that is impossible, give {keyword('limits', (0, None))}."
+        )
+
+
+def _between_stations(fit: Predictor) -> Floats:
+    sites = fit.sites
+    index = sites.sample(_PROBES)
+    others = sites.tree.query(sites.points[index], [min(4, len(sites))])[1][:, 0]
+    points = (sites.world[index] + sites.world[others]) / 2
+    if sites.space.is_spherical:
+        points *= sites.space.radius / np.linalg.norm(points, axis=1, keepdims=True)
+    return fit.evaluate(Cells.at(points).with_covariates(sites.cells(index).covariates)).values

@@ -1,0 +1,1 @@
+"""The readings, from a GeoDataFrame, a DataArray or a Dataset."""

@@ -1,0 +1,177 @@
+"""Extract stations or a raster from a DataArray."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from pyproj import CRS
+
+from ..._checks import as_floats
+from ..._dask import active_client
+from ..._errors import InputError
+from ..._rasters.axes import find_grid_dims
+from ..._rasters.classes import classes_of
+from ..._rasters.georeferencing import (
+    LATITUDE_NAMES,
+    LONGITUDE_NAMES,
+    LONLAT,
+    NODATA_KEYS,
+    X_NAMES,
+    Y_NAMES,
+    as_crs,
+    counts_cells,
+    crs_of,
+    find_axis,
+    find_spatial_dims,
+    lonlat_of,
+    spatial_dims,
+    with_nan_gaps,
+)
+from ..._rasters.grid_mapping import declared_crs, grid_mapping_name, with_georeferencing_as_coords
+from ..._rasters.missing import VALID_RANGE_KEYS, plain_values
+from ..._types import Floats
+from .from_geopandas import points_of
+from .variable import InputVariable
+
+# These describe how or where the input was stored, and would be untrue of the result.
+_STORAGE_ATTRS = {
+    *NODATA_KEYS,
+    *VALID_RANGE_KEYS,
+    "nodatavals",
+    "grid_mapping",
+    "crs",
+    "coordinates",
+}
+
+
+def array_variable(array: xr.DataArray) -> InputVariable:
+    array = plain_values(array)
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"{array.name or 'The array'} holds {array.dtype}. Convert it to real numbers first."
+        )
+    if find_spatial_dims(array) is None:
+        if (shapes := _geometry_coordinate(array)) is not None:
+            points, rows = points_of(np.asarray(shapes.values))
+            return _input_variable(
+                array.isel({shapes.dims[0]: rows}), shapes.dims, _shape_crs(array, shapes), points
+            )
+        if (pair := _coordinate_pair(array)) is not None:
+            x, y, crs = pair
+            axes = [
+                as_floats(str(axis.name), _loaded(axis.transpose(*x.dims))).ravel()
+                for axis in (x, y)
+            ]
+            return _input_variable(array, x.dims, crs, np.column_stack(axes))
+        if find_grid_dims(array) is None and not _is_plain_image(array):
+            raise InputError(
+                f"Cannot tell where the stations of {array.name or 'the array'} are, from its "
+                f"coordinates {list(array.coords)}. Give it x and y, or lon and lat, along the "
+                "station dimension with assign_coords."
+            )
+    if counts_cells(array) and (lonlat := lonlat_of(array)):
+        points = np.column_stack([_loaded(axis).ravel() for axis in lonlat])
+        return _input_variable(array, lonlat[0].dims, LONLAT, points)
+    return _input_variable(array, spatial_dims(array), crs_of(array), None)
+
+
+def with_positions_as_coordinates(data: xr.Dataset) -> xr.Dataset:
+    """Turn position variables into coordinates. NetCDF files often store them as data."""
+    data = with_georeferencing_as_coords(data)
+    found: list[Hashable] = ["geometry", "spatial_ref"]
+    if find_spatial_dims(data) is None:
+        # Variables called east and north may be readings, if something else gives the position.
+        plain = (X_NAMES, Y_NAMES, LONGITUDE_NAMES, LATITUDE_NAMES)
+        found += [find_axis(data, [*data.coords, *data.data_vars], names) for names in plain]
+    return data.set_coords([name for name in data.data_vars if name in found])
+
+
+def is_located(array: xr.DataArray) -> bool:
+    """Return whether a Dataset's variable is numeric and has spatial coordinates."""
+    finders = (find_grid_dims, _geometry_coordinate, _coordinate_pair)
+    return array.dtype.kind in "biuf" and any(find(array) is not None for find in finders)
+
+
+def _is_plain_image(array: xr.DataArray) -> bool:
+    """Return whether the last two dimensions look like rows and columns, not times or stations."""
+    dims = array.dims[-2:]
+    labels = [c for c in array.coords.values() if c.ndim == 1 and c.dims[0] in dims]
+    return (
+        len(dims) == 2
+        and not any(
+            word in str(dim).lower() for dim in dims for word in ("station", "site", "time")
+        )
+        and all(label.name in dims and label.dtype.kind in "iuf" for label in labels)
+    )
+
+
+def _loaded(coordinate: xr.DataArray) -> np.ndarray:
+    """Load a coordinate now, without a thread pool, but through the cluster if there is one."""
+    return coordinate.compute(scheduler=None if active_client() else "synchronous").values
+
+
+def _geometry_coordinate(array: xr.DataArray) -> xr.DataArray | None:
+    for coordinate in array.coords.values():
+        holds_objects = coordinate.ndim == 1 and coordinate.dtype.kind == "O"
+        if holds_objects and shapely.is_geometry(np.asarray(coordinate.values, object)).any():
+            return coordinate
+    return None
+
+
+def _shape_crs(array: xr.DataArray, shapes: xr.DataArray) -> CRS | None:
+    holders = (array.xindexes.get(shapes.name), shapes.data)  # xvec's index, geopandas' array
+    declared = [getattr(holder, "crs", None) for holder in holders] + [shapes.attrs.get("crs")]
+    return as_crs(next((crs for crs in declared if crs is not None), declared_crs(array)))
+
+
+def _coordinate_pair(array: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, CRS | None] | None:
+    """Find the stations' two coordinates and their CRS.
+
+    If there are both x/y and longitude/latitude, x/y is used only when the CRS is projected.
+    """
+    names = [name for name, coordinate in array.coords.items() if coordinate.ndim]
+    declared = declared_crs(array)
+    projected = declared is not None and not declared.is_geographic
+    kinds = [(LONGITUDE_NAMES, LATITUDE_NAMES), (X_NAMES, Y_NAMES)]
+    for x_names, y_names in kinds[::-1] if projected else kinds:
+        x, y = find_axis(array, names, x_names), find_axis(array, names, y_names)
+        if x is not None and y is not None and set(array[x].dims) == set(array[y].dims):
+            in_degrees = find_axis(array, [x], LONGITUDE_NAMES) is not None
+            crs = LONLAT if in_degrees and (projected or declared is None) else declared
+            return array[x], array[y], crs
+    return None
+
+
+def _input_variable(
+    array: xr.DataArray, location_dims: tuple[Hashable, ...], crs: CRS | None, points: Floats | None
+) -> InputVariable:
+    ordered = array.transpose(..., *location_dims)
+    dims = ordered.dims[: -len(location_dims)]
+    values = with_nan_gaps(ordered, np.float64)
+    coords = {
+        name: coordinate.variable
+        for name, coordinate in array.coords.items()
+        if set(coordinate.dims) <= set(dims) and name != grid_mapping_name(array)
+    }
+    attrs = {
+        key: value
+        for key, value in array.attrs.items()
+        if key not in _STORAGE_ATTRS and not str(key).startswith("STATISTICS_")
+    }
+    classes = classes_of(array) if "flag_values" in array.attrs else None
+    is_loaded = isinstance(values, np.ndarray)
+    if classes and is_loaded and not np.isin(values[np.isfinite(values)], list(classes)).all():
+        classes = None  # measurements, of which some values are flags
+    if points is None:
+        return InputVariable(
+            array.name, values, crs, None, array, dims, coords, attrs, classes=classes
+        )
+    values = values.reshape(*values.shape[: len(dims)], len(points))
+    index = array.indexes.get(location_dims[0]) if len(location_dims) == 1 else None
+    index = pd.RangeIndex(len(points), name="station") if index is None else index
+    rows = np.arange(len(points))
+    return InputVariable(
+        array.name, values, crs, points, None, dims, coords, attrs, index, rows, classes
+    )

@@ -1,0 +1,1 @@
+"""Where values are wanted: a grid, a raster's cells or points."""
