@@ -19,7 +19,7 @@ from .._rasters.missing import with_nan_gaps
 from .._rasters.projection import reproject
 from .._rasters.sampling import sample_raster
 from .._types import Floats
-from .covariates.slices import matching_slices
+from .covariates.slices import Slices, blank_unmatched
 from .covariates.sources import named_covariates
 from .fill_inputs import image_dims
 from .fill_masks import image_of
@@ -99,7 +99,17 @@ def _on_grid(
         widths = _cell_widths(raster, target)
     others = raster.dims[:-2]
     labels = {dim: raster[dim].variable for dim in others if dim in raster.coords}
-    for label, array in _matched(name, xr.DataArray(values, labels, (*others, *dims)), stack):
+    placed = xr.DataArray(values, labels, (*others, *dims))
+    # A single image guides every slice, whatever its date, and so does every band.
+    placed = placed.squeeze([dim for dim in others if placed.sizes[dim] == 1])
+    slices = Slices(
+        sizes={dim: stack.sizes[dim] for dim in stack.dims[:-2] if dim != "band"},
+        labels=stack.indexes,
+        outcome="filled without it",
+        remedy="give each as a covariate of its own",
+    )
+    for label, matched in slices.match(name, placed, dims).items():
+        array = blank_unmatched(matched.variable, matched)
         if classes is not None:
             yield from _indicators(label, array)
         elif widths is None:
@@ -154,26 +164,3 @@ def _placed(name: str, raster: xr.DataArray) -> xr.DataArray:
             "coordinates to resample it by. Give both coordinates, or the same shape."
         )
     return raster
-
-
-def _matched(
-    name: str, array: xr.DataArray, stack: xr.DataArray
-) -> Iterator[tuple[str, xr.Variable]]:
-    """Match the covariate's slices to the stack's. Every band guides every slice."""
-    for dim in array.dims[:-2]:
-        is_labelled = dim in array.indexes and dim in stack.indexes
-        if dim == "band" and array.sizes[dim] > 1:
-            for index in range(array.sizes[dim]):
-                yield from _matched(f"{name} {index + 1}", array.isel({dim: index}), stack)
-            return
-        if array.sizes[dim] == 1:
-            array = array.squeeze(dim)
-        elif dim not in stack.dims or not (is_labelled or array.sizes[dim] == stack.sizes[dim]):
-            raise InputError(
-                f"The covariate {name!r} has {array.sizes[dim]} slices along {dim!r}, which do not "
-                "match the raster's. Select one, or give each as a covariate of its own."
-            )
-        elif is_labelled and not array.indexes[dim].equals(stack.indexes[dim]):
-            found = matching_slices(name, array, dim, stack.indexes[dim], "filled without it")
-            array = array.isel({dim: found}).where(xr.Variable(dim, found >= 0))
-    yield name, array.variable

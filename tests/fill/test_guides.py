@@ -102,7 +102,7 @@ def test_guides_that_cannot_be_placed_are_refused():
         laplace_fill(stack, mask=clouds, covariates=np.ones((5, 5)))
     with pytest.raises(InputError, match="no coordinates to resample it by"):
         laplace_fill(stack, mask=clouds, covariates=xr.DataArray(np.ones((5, 5))))
-    with pytest.raises(InputError, match="3 slices along 'time'"):
+    with pytest.raises(InputError, match="varies along 'time'"):
         laplace_fill(stack[0], mask=clouds[0], covariates=stack)
     with pytest.raises(InputError, match=r"along must name.*\['time'\]"):
         laplace_fill(stack, mask=clouds, along="x")

@@ -1,6 +1,6 @@
 """Find covariates and standard errors at the stations, and covariates at the target."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
@@ -30,13 +30,11 @@ from ..stations.sources import variables_of
 from ..stations.variable import InputVariable
 from ..targets.labelled import LabelledTarget, raster_target
 from .columns import check_column, warn_if_no_class_is_shared
-from .slices import matching_slices
+from .slices import Slices, blank_unmatched
 from .sources import CovariateSources, listed_sources, named_covariates
 
 Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
 Array = Floats | da.Array
-
-_IS_MATCHED = "is_matched"  # a coordinate that is False for slices that a covariate lacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -273,51 +271,16 @@ def _variable_of(like: Any, name: str, variable: InputVariable) -> xr.DataArray:
 
 def _matched(
     name: str, raster: xr.DataArray | None, variable: InputVariable
-) -> dict[str, xr.DataArray | None]:
-    """The raster on the variable's other dimensions. Each of several bands is a covariate."""
+) -> Mapping[str, xr.DataArray | None]:
     if raster is None:
         return {name: None}
-    others = [dim for dim in raster.dims if dim not in spatial_dims(raster)]
-    dates = [dim for dim in variable.dims if _labels(variable, dim).dtype.kind == "M"]
-    for dim in others:
-        if dim in variable.dims:
-            raster = _aligned(name, raster, dim, variable)
-        elif len(dates) == 1 and dates[0] not in others and raster[dim].dtype.kind == "M":
-            raster = _aligned(name, raster.rename({dim: dates[0]}), dates[0], variable)
-        elif raster.sizes[dim] == 1:
-            raster = raster.squeeze(dim)
-        elif dim == "band":
-            bands = (
-                _matched(f"{name}_{band.band.item()}", band, variable)
-                for band in raster.transpose(dim, ...)
-            )
-            return {key: array for each in bands for key, array in each.items()}
-        else:
-            raise InputError(
-                f"The covariate {name!r} varies along {dim!r}, but the readings do not. Select "
-                f"one slice of it, or give {keyword('by')}."
-            )
-    return {name: raster}
-
-
-def _labels(variable: InputVariable, dim: Hashable) -> xr.DataArray:
-    labels = xr.Coordinates(variable.coords).to_dataset()
-    return labels[dim] if dim in labels.coords else xr.DataArray([])
-
-
-def _aligned(
-    name: str, raster: xr.DataArray, dim: Hashable, variable: InputVariable
-) -> xr.DataArray:
-    length = variable.values.shape[variable.dims.index(dim)]
-    if dim not in raster.indexes or not (labels := _labels(variable, dim)).size:
-        if raster.sizes[dim] != length:
-            raise InputError(
-                f"The covariate {name!r} has {raster.sizes[dim]} slices along {dim!r}, and the "
-                f"readings have {length}. Give both a coordinate {dim!r} to match them by."
-            )
-        return raster
-    found = matching_slices(name, raster, dim, labels.to_index(), "NaN")
-    return raster.isel({dim: found}).assign_coords({_IS_MATCHED: (dim, found >= 0)})
+    slices = Slices(
+        sizes=dict(zip(variable.dims, variable.values.shape, strict=False)),
+        labels=xr.Coordinates(variable.coords).indexes,
+        outcome="NaN",
+        remedy=f"give {keyword('by')}",
+    )
+    return slices.match(name, raster, spatial_dims(raster))
 
 
 def _sampled(
@@ -337,9 +300,7 @@ def _sampled(
     )
     positions = [f"position {axis}" for axis in range(axes)]
     array = xr.Variable([*(dim for dim in raster.dims if dim in variable.dims), *positions], values)
-    if _IS_MATCHED in raster.coords:
-        array = array.where(raster[_IS_MATCHED].variable)
-    return array.set_dims([*variable.dims, *positions]).data
+    return blank_unmatched(array, raster).set_dims([*variable.dims, *positions]).data
 
 
 def _computed(array: Array) -> Floats:
