@@ -12,7 +12,7 @@ from .._api.results import attribute_of
 from .._checks import is_auto
 from .._errors import InputError, quietly
 from .._geometry.auxiliary import class_codes, is_categorical
-from .._inputs.masks import read_if_path
+from .._inputs.areas import read_if_path
 from .._models.base import Model
 from .._options.interpolation import DATA, STATISTICS
 from .._options.targets import TARGET

@@ -14,7 +14,7 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, InputTypeError, warn
+from .._errors import InputError, InputTypeError
 from .._geometry.masks import PolygonMask
 from .._geometry.targets import Target
 from .._options.spelling import option_name
@@ -24,7 +24,7 @@ from .._rasters.projection import transformer
 from .._reading.polygons import read_polygons
 from .._reading.rasters import as_raster, is_raster
 from .._types import Bools
-from .masks import extent_of, merged_polygons
+from .areas import polygon_mask, shapes_in
 from .targets.labelled import raster_target
 
 Area = ArrayLike | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | os.PathLike[str]
@@ -39,7 +39,7 @@ def cells_of(option: str, given: Any, raster: xr.DataArray, dims: Dims) -> xr.Va
             return _array_like(option, _read_cells(option, given, raster, dims), raster, dims)
         given = read_polygons(Path(given).expanduser())
     first = given[0] if isinstance(given, list | tuple) and given else given
-    if isinstance(first, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry):
+    if isinstance(given, gpd.GeoDataFrame | gpd.GeoSeries) or isinstance(first, shapely.Geometry):
         return _inside_polygons(option, given, raster, dims)
     return _array_like(option, given, raster, dims)
 
@@ -141,22 +141,15 @@ def _aligned(
 
 def _inside_polygons(option: str, given: Any, raster: xr.DataArray, dims: Dims) -> xr.Variable:
     """The cells whose centres the polygons cover. Those with no CRS are in the raster's."""
-    shapes = given.geometry if isinstance(given, gpd.GeoDataFrame) else gpd.GeoSeries(given)
+    shapes, own_crs = shapes_in(given, option, "polygons, a path or an array of booleans")
     grid = raster_target(image_of(raster, dims))
-    own_crs = grid.crs and shapes.crs
-    shape = merged_polygons(option, shapes.to_numpy(), own_crs or grid.crs)
-    if not shape.intersects(extent_of(grid, own_crs)):
-        warn(
-            f"{option_name(option)} lies wholly outside the raster, and marks no cell. Check its "
-            "CRS."
-        )
-    mask = PolygonMask(shape, transformer(grid.crs, own_crs))
+    mask = polygon_mask(option, shapes, own_crs, grid)
     if raster.chunks is None:
         return xr.Variable(dims, _covered(mask, grid.target))
     crs_names = [crs and crs.to_wkt() for crs in (grid.crs, own_crs)]
     cells = da.map_blocks(
         partial(_covered_chunk, mask, grid.target),
-        name=f"inside-{tokenize(shape.wkb, crs_names, grid.target)}-"
+        name=f"inside-{tokenize(mask.shape.wkb, crs_names, grid.target)}-"
         + tokenize(chunks := tuple(raster.variable.chunksizes[dim] for dim in dims)),
         chunks=chunks,
         meta=np.empty((0, 0), bool),

@@ -1,21 +1,16 @@
 """Convert the `mask` option to polygons that cells can be tested against."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
-import geopandas as gpd
 import numpy as np
 import shapely
-from numpy.typing import NDArray
-from pyproj import CRS
 from shapely.affinity import translate
 
-from .._errors import InputError, InputTypeError, warn
+from .._errors import InputError, warn
 from .._geometry.masks import PolygonMask
-from .._options.spelling import keyword, option_name
-from .._rasters.projection import reproject, space_of, transformer
-from .._reading.polygons import read_polygons
+from .._options.spelling import keyword
+from .._rasters.projection import space_of
+from .areas import extent_of, polygon_mask, shapes_in
 from .targets.labelled import LabelledTarget
 
 # Set by judgement: a network that covers its region still leaves a rim of it outside.
@@ -30,57 +25,12 @@ def as_mask(mask: Any, labelled: LabelledTarget) -> PolygonMask | Literal["conve
     if isinstance(mask, str) and mask == "convex_hull":
         return "convex_hull"
     shapes, own_crs = shapes_in(mask, "mask", _MASK_FORMS)
-    crs = labelled.crs
-    if own_crs is not None and crs is None:
+    if own_crs is not None and labelled.crs is None:
         raise InputError(
             "The mask has a CRS, but the stations have none. Declare the stations' CRS with "
             "set_crs."
         )
-    shape = merged_polygons("mask", shapes, own_crs or crs)
-    misses_target = crs is not None and not shape.intersects(extent_of(labelled, own_crs))
-    if misses_target:
-        warn("The mask lies wholly outside the target, so all of it is NaN. Check the mask's CRS.")
-    return PolygonMask(shape, transformer(crs, own_crs), misses_target)
-
-
-def merged_polygons(option: str, shapes: NDArray[np.object_], crs: CRS | None) -> shapely.Geometry:
-    """Repair and merge the polygons among an option's shapes, and drop the other shapes."""
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
-    polygons = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
-    if not len(polygons):
-        raise InputError(
-            f"{option_name(option)} contains no polygon. Give points or lines an area with "
-            "buffer()."
-        )
-    shape = shapely.union_all(polygons)
-    if (space := space_of(crs)).is_spherical:
-        # The polygons and the grid may each use longitudes from -180 to 180, or from 0 to 360.
-        shape = shapely.union_all([translate(shape, turns * space.period) for turns in (-1, 0, 1)])
-    return shape
-
-
-def read_if_path(source: Any) -> Any:
-    """Read the polygons of a path. A bare word that names no file is left for the caller."""
-    if isinstance(source, str) and source in ("convex_hull", "mask"):
-        return source
-    if not isinstance(source, str | PathLike):
-        return source
-    path = Path(source).expanduser()
-    return read_polygons(path) if path.suffix or path.exists() else source
-
-
-def shapes_in(source: Any, option: str, expected: str) -> tuple[NDArray[np.object_], CRS | None]:
-    """Return the geometries of an option, and their CRS."""
-    source = read_if_path(source)
-    if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source:
-        source = source.geometry
-    shapes = np.atleast_1d(np.asarray(source, dtype=object))
-    if not shapely.is_valid_input(shapes).all():
-        raise InputTypeError(
-            f"{option_name(option)} must be {expected}; got "
-            f"{str(source) if isinstance(source, str | PathLike) else type(source).__name__!r}."
-        )
-    return shapes, getattr(source, "crs", None)
+    return polygon_mask("mask", shapes, own_crs, labelled)
 
 
 def warn_if_cut_off(mask: Any, labelled: LabelledTarget) -> None:
@@ -101,9 +51,3 @@ def warn_if_cut_off(mask: Any, labelled: LabelledTarget) -> None:
             f"{outside:.0%} of the mask lies outside the grid, which by default covers only the "
             f"stations. To cover the whole mask, give {keyword('bounds', 'mask')}."
         )
-
-
-def extent_of(labelled: LabelledTarget, crs: CRS | None = None) -> shapely.Geometry:
-    """Return the target's bounding box, in `crs` or else in its own CRS."""
-    points = reproject(labelled.target.sample(to_edges=True), labelled.crs, crs)
-    return shapely.multipoints(points[np.isfinite(points).all(axis=1)]).envelope

@@ -1,0 +1,79 @@
+"""Read the geometries of an option, and turn polygons into a test of a target's cells."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+from shapely.affinity import translate
+
+from .._errors import InputError, InputTypeError, warn
+from .._geometry.masks import PolygonMask
+from .._options.spelling import option_name
+from .._rasters.projection import reproject, space_of, transformer
+from .._reading.polygons import read_polygons
+from .targets.labelled import LabelledTarget
+
+
+def read_if_path(source: Any) -> Any:
+    """Read the polygons of a path. A bare word that names no file is left for the caller."""
+    if isinstance(source, str) and source in ("convex_hull", "mask"):
+        return source
+    if not isinstance(source, str | PathLike):
+        return source
+    path = Path(source).expanduser()
+    return read_polygons(path) if path.suffix or path.exists() else source
+
+
+def shapes_in(source: Any, option: str, expected: str) -> tuple[NDArray[np.object_], CRS | None]:
+    """Return the geometries of an option, and their CRS."""
+    source = read_if_path(source)
+    if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source:
+        source = source.geometry
+    shapes = np.atleast_1d(np.asarray(source, dtype=object))
+    if not shapely.is_valid_input(shapes).all():
+        raise InputTypeError(
+            f"{option_name(option)} must be {expected}; got "
+            f"{str(source) if isinstance(source, str | PathLike) else type(source).__name__!r}."
+        )
+    return shapes, getattr(source, "crs", None)
+
+
+def polygon_mask(
+    option: str, shapes: NDArray[np.object_], crs: CRS | None, labelled: LabelledTarget
+) -> PolygonMask:
+    """The area that the shapes cover. If they or the target have no CRS, the two share one."""
+    crs = labelled.crs and crs
+    shape = _merged(option, shapes, crs or labelled.crs)
+    if misses_target := not shape.intersects(extent_of(labelled, crs)):
+        warn(
+            f"{option_name(option)} lies wholly outside the map, and covers no cell. Check its "
+            "coordinates and CRS."
+        )
+    return PolygonMask(shape, transformer(labelled.crs, crs), misses_target)
+
+
+def _merged(option: str, shapes: NDArray[np.object_], crs: CRS | None) -> shapely.Geometry:
+    """Repair and merge the polygons among an option's shapes, and drop the other shapes."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
+    polygons = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
+    if not len(polygons):
+        raise InputError(
+            f"{option_name(option)} contains no polygon. Give points or lines an area with "
+            "buffer()."
+        )
+    shape = shapely.union_all(polygons)
+    if (space := space_of(crs)).is_spherical:
+        # The polygons and the grid may each use longitudes from -180 to 180, or from 0 to 360.
+        shape = shapely.union_all([translate(shape, turns * space.period) for turns in (-1, 0, 1)])
+    return shape
+
+
+def extent_of(labelled: LabelledTarget, crs: CRS | None = None) -> shapely.Geometry:
+    """Return the target's bounding box, in `crs` or else in its own CRS."""
+    points = reproject(labelled.target.sample(to_edges=True), labelled.crs, crs)
+    return shapely.multipoints(points[np.isfinite(points).all(axis=1)]).envelope
