@@ -8,9 +8,13 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from dask.base import get_scheduler
-from dask.core import flatten
-from dask.task_spec import Alias
+from dask.array.utils import meta_from_array
+from dask.base import clone_key, get_scheduler
+from dask.core import flatten, get_dependencies, istask, subs
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, GraphNode, Task, TaskRef
+from dask.typing import Key
 
 
 def array_scheduler() -> Callable[..., Any]:
@@ -48,3 +52,56 @@ def array_from_graph(
 
 def _never_run(name: str, block: np.ndarray) -> np.ndarray:
     raise AssertionError(f"The template of {name} was computed.")
+
+
+def copied(array: da.Array) -> da.Array:
+    """Copy an array's graph, so that it reads its source for itself."""
+    return after(None, array)
+
+
+def after(gate: Delayed | None, array: da.Array) -> da.Array:
+    """Copy an array's graph so that none of its tasks starts before `gate`, if any, has finished.
+
+    Otherwise the scheduler would load every chunk while it waited. `dask.graph_manipulation.bind`
+    is meant for this, but does not follow the dependencies of sliced or rechunked arrays.
+    """
+    seed = array.name if gate is None else gate.key
+    keys = {(array.name, *block) for block in np.ndindex(array.numblocks)}
+    nodes = dict(array.dask.cull(keys))
+    needs = {key: get_dependencies(nodes, key) - {key} for key in nodes}
+    # Data that are already in memory, here or on a cluster, are shared and not copied.
+    names = {
+        key: clone_key(key, seed)
+        for key, node in nodes.items()
+        if needs[key] or (istask(node) and not isinstance(node, Alias))
+    }
+    graph = {}
+    for key, name in names.items():
+        renamed = {needed: names[needed] for needed in needs[key] if needed in names}
+        graph[name] = node = _with_keys(nodes[key], name, renamed)
+        if gate is not None and not renamed:
+            # With the gate as their only root, dask would run these in an arbitrary order.
+            root = clone_key(name, "root")
+            graph[root] = Task(root, int)
+            if isinstance(node, GraphNode):
+                graph[name] = Task(name, _first, node, TaskRef(gate.key), TaskRef(root))
+            else:
+                graph[name] = _first, node, gate.key, root
+    name = f"after-{clone_key(array.name, seed)}"
+    graph.update({(name, *key[1:]): Alias((name, *key[1:]), names.get(key, key)) for key in keys})
+    inputs: list[Any] = [array] if gate is None else [gate, array]
+    merged = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
+    return array_from_graph(merged, name, array.chunks, meta_from_array(array))
+
+
+def _with_keys(node: Any, key: Key, renamed: dict[Key, Any]) -> Any:
+    """Give a task a new key and renamed dependencies. It may be a task object or a tuple."""
+    if isinstance(node, GraphNode):
+        return node.substitute(renamed, key=key)
+    for old, new in renamed.items():
+        node = subs(node, old, new)
+    return node
+
+
+def _first(value: Any, *_: Any) -> Any:
+    return value

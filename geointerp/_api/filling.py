@@ -97,14 +97,15 @@ def laplace_fill(
     if classes is not None:
         check_flag("classes", classes)
     check_choice("edges", edges, ("auto", "along", "reflect"))
-    largest = np.inf if max_hole_size is None else max_hole_size
     options = FillOptions(
-        Equation(float(tension)), float(tol), edges, None, largest, bool(fill_exterior),
-        separates=exclude is not None,
+        equation=Equation(float(tension)), tol=float(tol), edges=edges, limit=None,
+        max_hole_size=np.inf if max_hole_size is None else max_hole_size,
+        fill_exterior=bool(fill_exterior), separates=exclude is not None,
     )  # fmt: skip
     fill = _Fill(
-        options, mask, exclude, missing, covariates, along, classes, period, max_distance, dtype,
-        progress,
+        options=options, mask=mask, exclude=exclude, missing=missing, covariates=covariates,
+        along=along, classes=classes, period=period, max_distance=max_distance, dtype=dtype,
+        progress=progress,
     )  # fmt: skip
     with warning_once():
         filled = _fill_any(raster, fill)
@@ -116,7 +117,7 @@ def laplace_fill(
     return filled
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Fill:
     """The arguments of one call, to be applied to each of its rasters."""
 

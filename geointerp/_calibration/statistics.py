@@ -110,6 +110,10 @@ def _distinct(name: str, given: Numbers, **limits: float) -> tuple[float, ...]:
     return tuple({_text(number): float(number) for number in numbers}.values())
 
 
+def is_probability(label: str) -> bool:
+    return label.startswith("exceeds ")
+
+
 def _exceeds(threshold: float) -> str:
     return f"exceeds {_text(threshold)}"
 

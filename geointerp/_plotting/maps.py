@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
+from .._calibration.statistics import is_probability
 from .._checks import import_extra
 from .._errors import InputTypeError, warn
 from .._models.fitted import Fitted
@@ -24,7 +25,6 @@ from .._writing.bands import (
     labels_of,
     statistics_of,
 )
-from .._writing.ramps import is_probability
 from .panels import Panel, as_classes, as_directions, panel_of, uncertainty_panels
 from .placement import Placement, decimated
 from .style import (

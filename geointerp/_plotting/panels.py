@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._calibration.statistics import is_probability
 from .._rasters.band import Palette
 from .._types import Floats
-from .._writing.ramps import PROBABILITIES, class_colour, is_probability
+from .._writing.ramps import PROBABILITIES, class_colour
 from .style import interval_name
 
 _UNBLENDED = {"interpolation": "nearest"}  # The mean of two codes or directions may be neither.

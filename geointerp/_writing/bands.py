@@ -10,10 +10,10 @@ import xarray as xr
 from pyproj import CRS
 from rasterio.enums import ColorInterp
 
+from .._calibration.statistics import is_probability
 from .._rasters.band import Band
 from .._rasters.missing import NODATA_KEYS, VALID_RANGE_KEYS
 from .._rasters.source_file import source_bands
-from .ramps import is_probability
 
 # Attributes that a GeoTIFF stores in dedicated fields, or that would be out of date there.
 _NOT_TAGS = {

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from .._calibration.statistics import is_probability
 from .._checks import check_flag
 from .._errors import InputError
 from .._options.spelling import keyword
@@ -27,7 +28,7 @@ from .destination import PathLike, check_destination
 from .encoding import BandStatistics, choose_nodata, fits, storage_dtype
 from .placement import placement_of, with_wrapped_longitudes
 from .qgis_style import remove_style, write_style
-from .ramps import is_probability, ramp_of
+from .ramps import ramp_of
 from .tiff_writer import BandStack, TiffContents, write_tiff
 
 

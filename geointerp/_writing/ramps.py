@@ -3,6 +3,8 @@
 from colorsys import hls_to_rgb
 from typing import NamedTuple
 
+from .._calibration.statistics import is_probability
+
 
 class Ramp(NamedTuple):
     colours: tuple[str, ...]
@@ -17,10 +19,6 @@ def _colours(text: str) -> tuple[str, ...]:
 VALUES = Ramp(_colours("#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"))
 ERRORS = Ramp(_colours("#fcfdbf #fec488 #fc8961 #e75263 #b73779 #832681 #51127c #1d1147 #000004"))
 PROBABILITIES = Ramp(_colours("#fffaf0 #fbd9a5 #f2a065 #dc5f48 #a92b40 #5e0f30"), (0.0, 1.0))
-
-
-def is_probability(statistic: str) -> bool:
-    return statistic.startswith("exceeds ")
 
 
 def ramp_of(statistic: str) -> Ramp:

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from geointerp._fill.lazy import graphs
+from geointerp._dask import after
 
 IMAGE = np.arange(64.0).reshape(8, 8)
 
@@ -34,7 +34,7 @@ def test_no_chunk_is_read_before_the_gate(source, derive):
     else:
         array = da.from_array(IMAGE, 4).map_blocks(read, meta=IMAGE[:0, :0])
     array = derive(array)
-    gated = graphs.after(dask.delayed(lambda: events.append("gate"))(), array)
+    gated = after(dask.delayed(lambda: events.append("gate"))(), array)
     result = gated.compute(scheduler="synchronous")
     assert events[0] == "gate" and "read" in events
     np.testing.assert_array_equal(result, array.compute())
@@ -44,5 +44,5 @@ def test_no_chunk_is_read_before_the_gate(source, derive):
 
     events.clear()
     with pytest.raises(RuntimeError, match="stays shut"):
-        graphs.after(dask.delayed(fail)(), array).compute(scheduler="threads")
+        after(dask.delayed(fail)(), array).compute(scheduler="threads")
     assert not events

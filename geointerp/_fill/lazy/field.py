@@ -10,6 +10,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed
 
+from ..._dask import after
 from ..._types import Bools, Floats
 from ..cell_types import CellType, Marks, restore
 from ..windows import Blocks, FieldWindow
@@ -73,9 +74,7 @@ class LazyField:
         return replace(self, excluded=self.flags(name, np.isposinf, calls, *inputs))
 
     def after(self, gate: Delayed) -> "LazyField":
-        gated: dict[str, Any] = {
-            role: graphs.after(gate, item) for role, item in self.arrays.items()
-        }
+        gated: dict[str, Any] = {role: after(gate, item) for role, item in self.arrays.items()}
         return replace(self, **gated)
 
 

@@ -6,13 +6,9 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.array.utils import meta_from_array
-from dask.base import clone_key
-from dask.core import get_dependencies, istask, subs
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
-from dask.typing import Key
+from dask.task_spec import DataNode
 from numpy.typing import DTypeLike
 
 from ..._dask import array_from_graph
@@ -84,56 +80,3 @@ def constant(name: str, value: object) -> Delayed:
 
 def _by_block(blocks: list[Block], *values: Any) -> dict[Block, Any]:
     return dict(zip(blocks, values, strict=True))
-
-
-def copied(array: da.Array) -> da.Array:
-    """Copy an array's graph, so that it reads its source for itself."""
-    return after(None, array)
-
-
-def after(gate: Delayed | None, array: da.Array) -> da.Array:
-    """Copy an array's graph so that none of its tasks starts before `gate`, if any, has finished.
-
-    Otherwise the scheduler would load every chunk while it waited. `dask.graph_manipulation.bind`
-    is meant for this, but does not follow the dependencies of sliced or rechunked arrays.
-    """
-    seed = array.name if gate is None else gate.key
-    keys = {(array.name, *block) for block in np.ndindex(array.numblocks)}
-    nodes = dict(array.dask.cull(keys))
-    needs = {key: get_dependencies(nodes, key) - {key} for key in nodes}
-    # Data that are already in memory, here or on a cluster, are shared and not copied.
-    names = {
-        key: clone_key(key, seed)
-        for key, node in nodes.items()
-        if needs[key] or (istask(node) and not isinstance(node, Alias))
-    }
-    graph = {}
-    for key, name in names.items():
-        renamed = {needed: names[needed] for needed in needs[key] if needed in names}
-        graph[name] = node = _with_keys(nodes[key], name, renamed)
-        if gate is not None and not renamed:
-            # With the gate as their only root, dask would run these in an arbitrary order.
-            root = clone_key(name, "root")
-            graph[root] = Task(root, int)
-            if isinstance(node, GraphNode):
-                graph[name] = Task(name, _first, node, TaskRef(gate.key), TaskRef(root))
-            else:
-                graph[name] = _first, node, gate.key, root
-    name = f"after-{clone_key(array.name, seed)}"
-    graph.update({(name, *key[1:]): Alias((name, *key[1:]), names.get(key, key)) for key in keys})
-    inputs: list[Any] = [array] if gate is None else [gate, array]
-    merged = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
-    return array_from_graph(merged, name, array.chunks, meta_from_array(array))
-
-
-def _with_keys(node: Any, key: Key, renamed: dict[Key, Any]) -> Any:
-    """Give a task a new key and renamed dependencies. It may be a task object or a tuple."""
-    if isinstance(node, GraphNode):
-        return node.substitute(renamed, key=key)
-    for old, new in renamed.items():
-        node = subs(node, old, new)
-    return node
-
-
-def _first(value: Any, *_: Any) -> Any:
-    return value

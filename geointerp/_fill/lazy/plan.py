@@ -19,6 +19,7 @@ import numpy as np
 from dask.base import tokenize
 from tqdm.dask import TqdmCallback
 
+from ..._dask import copied
 from ..._types import Bools, Floats
 from ..border import values_on_border
 from ..cell_types import EXCLUDED, CellType, Marks
@@ -94,7 +95,7 @@ def fill_lazily(
         border = labelling.border
         if trend is not None:
             # With shared tasks, each guide would stay in memory until every image had used it.
-            field = replace(field, trend=graphs.copied(trend[index]))
+            field = replace(field, trend=copied(trend[index]))
         if sides is not None:
             border = [own - side[index] for own, side in zip(border, sides, strict=True)]
         if labelling.cell_counts.known:
