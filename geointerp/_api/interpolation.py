@@ -15,7 +15,7 @@ from .._calibration.statistics import Numbers, Uncertainty
 from .._checks import is_auto
 from .._engine.predict import OutputOptions
 from .._errors import InputError, warning_once
-from .._inputs.covariates.covariate_set import CovariateInputs
+from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources, RasterSource
 from .._inputs.masks import as_mask
 from .._inputs.stations.sources import variables_of
@@ -129,7 +129,7 @@ def interpolate(  # type: ignore[misc]
     with warning_once():
         variables, several = variables_of(data, column, by)
         where = {"like": like, "at": at, "resolution": resolution, "bounds": bounds, "crs": crs}
-        inputs = CovariateInputs.of(data, covariates, sigma)
+        inputs = CovariateSet.of(data, covariates, sigma)
         if column is None and isinstance(data, xr.Dataset):
             variables = [each for each in variables if not inputs.are_named(each.name)] or variables
         if all(value is None for value in where.values()) and variables[0].points is not None:

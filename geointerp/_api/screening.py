@@ -9,7 +9,7 @@ import xarray as xr
 from .._calibration.statistics import Uncertainty
 from .._errors import InputError, warning_once
 from .._geometry.cleaning import clean_readings
-from .._inputs.covariates.covariate_set import CovariateInputs
+from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources
 from .._inputs.kinds import method_for
 from .._inputs.stations.sources import stations_of
@@ -73,7 +73,7 @@ def find_outliers(
                 f"{variable.name!r} holds classes, which have no outliers. cross_validate shows "
                 "which of them differ from their neighbours."
             )
-        extras = CovariateInputs.of(data, covariates, sigma).at_stations(variable)
+        extras = CovariateSet.of(data, covariates, sigma).at_stations(variable)
         slices = clean_readings(
             points,
             np.asarray(extras.stacked()),

@@ -22,7 +22,7 @@ from .._engine.cross_validation import (
 from .._errors import InputError, warn, warning_once
 from .._geometry.circle import arc
 from .._geometry.cleaning import clean_readings
-from .._inputs.covariates.covariate_set import CovariateInputs
+from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources
 from .._inputs.kinds import method_for
 from .._inputs.stations.sources import stations_of
@@ -139,7 +139,7 @@ def cross_validate(
         if block_size is not None:
             size = to_length("block_size", block_size, space.metres_per_unit)
             check_number("block_size", size, above=0)
-        extras = CovariateInputs.of(data, covariates, sigma).at_stations(variable)
+        extras = CovariateSet.of(data, covariates, sigma).at_stations(variable)
         fitter, channels = method_for(method, variable, extras.channels, Uncertainty(interval))
         if method.outliers and folds is None and size is None:
             folds = _SCREENED_FOLDS

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -68,3 +69,13 @@ def test_class_names_with_spaces_match_their_own_raster(gauges, dem):
     assert_allclose(frame.interp_idw("z", covariates=soil), sampled)
     with pytest.warns(GeointerpWarning, match="shares no class.*HEAVY CLAY.*heavy_clay"):
         gauges.assign(soil=np.char.upper(names)).interp_idw("z", covariates=soil)
+
+
+def test_a_coordinate_follows_each_point_of_a_multipoint(gauges, dem):
+    shapes = gauges.geometry.to_numpy().copy()
+    shapes[0] = shapely.MultiPoint([(7, 7), (2000, 11)])
+    frame = gauges.set_geometry(shapes, crs=32632)
+    coords = {"geometry": ("site", shapes, {"crs": 32632}), "elev": ("site", frame.elev.values)}
+    array = xr.DataArray(np.outer(frame.z, [1, 1]), coords, ("site", "time"))
+    expected = frame.interp_idw("z", covariates=dem)
+    assert_allclose(array.interp_idw(covariates=dem), [expected, expected])

@@ -1,14 +1,69 @@
-"""Check a covariate's column against its raster."""
+"""Read a covariate's column, and check it against its raster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import TypeAlias
 
+import dask.array as da
+import geopandas as gpd
 import numpy as np
+import xarray as xr
 
 from ..._errors import InputError, warn
-from ..._geometry.auxiliary import Covariate, warn_of_far_values
+from ..._geometry.auxiliary import Covariate, encode, warn_of_far_values
+from ..._rasters.classes import classes_of
+from ..._rasters.missing import with_nan_gaps
 from ..._types import Floats, Ints
+from ..stations.variable import InputVariable
+
+Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
+Array = Floats | da.Array
 
 _UNIT_RATIO = 2  # below that of feet to metres, and above what a coarse raster does to heights
+
+
+def columns_of(data: Data) -> set[Hashable]:
+    if isinstance(data, xr.DataArray):
+        return set(data.coords)
+    return set(data.variables if isinstance(data, xr.Dataset) else getattr(data, "columns", ()))
+
+
+def read_column(
+    data: Data, name: Hashable, kind: Covariate, variable: InputVariable
+) -> tuple[Array, Covariate]:
+    """A column or coordinate, laid out as the variable's values are."""
+    column = data[name]
+    if isinstance(data, gpd.GeoDataFrame):
+        values, kind = encode(column, kind)
+        return values[variable.rows], kind
+    dims = (*variable.dims, *variable.places)
+    if not set(column.dims) <= set(dims):
+        raise InputError(f"{name!r} has dimensions that the readings lack: {column.dims}.")
+    if column.dtype.kind in "biuf":
+        values = with_nan_gaps(column, np.float64)
+        kind = kind if kind.classes else with_classes(kind.name, classes_of(column))
+    else:
+        values, kind = encode(column.data, kind)
+    spread = xr.Variable(column.dims, values).set_dims({dim: data.sizes[dim] for dim in dims})
+    return spread.isel(variable.places).data.reshape(variable.values.shape).copy(), kind
+
+
+def with_classes(name: str, classes: dict[int, str] | None) -> Covariate:
+    """A class with no name is called by its code. With no classes, the covariate is numeric."""
+    labels = tuple((float(code), label or str(code)) for code, label in (classes or {}).items())
+    return Covariate(name, labels or None)
+
+
+def check_at_stations(
+    kind: Covariate, column: Array, sampled: Floats | float, variable: InputVariable
+) -> None:
+    index, rows = variable.index, variable.rows
+    if isinstance(column, np.ndarray) and index is not None and rows is not None:
+        column = np.broadcast_to(column, variable.values.shape)
+
+        def rows_at(positions: Ints) -> list[object]:
+            return list(index[np.broadcast_to(rows, column.shape).flat[positions]])
+
+        check_column(kind, column, sampled, rows_at, "at the stations")
 
 
 def check_column(

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import dask
 import dask.array as da
@@ -14,31 +14,36 @@ import xarray as xr
 
 from ..._dask import active_client
 from ..._engine.lazy import Chunks
-from ..._errors import ColumnError, InputError, quietly, warn
+from ..._errors import ColumnError, InputError, warn
 from ..._geometry.auxiliary import Channels, Covariate, check_still_numeric, encode
 from ..._geometry.targets import Points
 from ..._options.spelling import keyword, option_name
 from ..._rasters.classes import classes_of
-from ..._rasters.georeferencing import spatial_dims, with_nan_gaps
+from ..._rasters.georeferencing import spatial_dims
 from ..._rasters.projection import space_of
 from ..._rasters.sampling import sample_raster
 from ..._rasters.source_file import GDAL_CACHE
 from ..._reading.rasters import as_raster
-from ..._types import Floats, Ints
+from ..._types import Floats
 from ..stations.from_geopandas import find_column, numbers_in
-from ..stations.sources import variables_of
 from ..stations.variable import InputVariable
 from ..targets.labelled import LabelledTarget, raster_target
-from .columns import check_column, warn_if_no_class_is_shared
+from .columns import (
+    Array,
+    Data,
+    check_at_stations,
+    check_column,
+    columns_of,
+    read_column,
+    warn_if_no_class_is_shared,
+    with_classes,
+)
 from .slices import Slices, blank_unmatched
 from .sources import CovariateSources, listed_sources, named_covariates
 
-Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
-Array = Floats | da.Array
-
 
 @dataclass(frozen=True, eq=False)
-class CovariateInputs:
+class CovariateSet:
     """The `covariates` and `sigma` of a call."""
 
     data: Data
@@ -48,10 +53,8 @@ class CovariateInputs:
     is_lazy: bool
 
     @classmethod
-    def of(
-        cls, data: Data, covariates: CovariateSources | None, sigma: Hashable
-    ) -> "CovariateInputs":
-        columns = _columns_of(data)
+    def of(cls, data: Data, covariates: CovariateSources | None, sigma: Hashable) -> "CovariateSet":
+        columns = columns_of(data)
         sources = [
             source for _, source in listed_sources(covariates, columns) if source is not None
         ]
@@ -69,7 +72,7 @@ class CovariateInputs:
             for name, raster in self.rasters.items()
             for own, band in _matched(name, raster, variable).items()
         }
-        if variable.name in rasters and variable.name in _columns_of(self.data):
+        if variable.name in rasters and variable.name in columns_of(self.data):
             raise InputError(
                 f"{variable.name!r} is both the reading and a covariate, so it would explain "
                 "itself. Give the covariate another name."
@@ -86,12 +89,12 @@ class CovariateInputs:
     ) -> tuple[Array, Covariate]:
         """A column of that name comes first, and the raster fills its gaps."""
         classes = None if raster is None else classes_of(raster)
-        kind, column = _with_classes(name, classes), None
-        if name in _columns_of(self.data):
-            column, kind = self._column(name, kind, variable)
+        kind, column = with_classes(name, classes), None
+        if name in columns_of(self.data):
+            column, kind = read_column(self.data, name, kind, variable)
         if raster is None:
             assert column is not None
-            _check_at_stations(kind, column, np.nan, variable)
+            check_at_stations(kind, column, np.nan, variable)
             return column, kind
         if kind.classes and not classes and any(label != f"{c:g}" for c, label in kind.classes):
             raise InputError(
@@ -117,53 +120,21 @@ class CovariateInputs:
             warn(message)
         if column is None:
             return values, kind
-        _check_at_stations(kind, column, values, variable)
+        check_at_stations(kind, column, values, variable)
         return np.where(np.isnan(column), values, column), kind
 
-    def _column(
-        self, name: Hashable, kind: Covariate, variable: InputVariable
-    ) -> tuple[Array, Covariate]:
-        """A column or coordinate, laid out as the variable's values are."""
-        data = self.data
-        if isinstance(data, gpd.GeoDataFrame):
-            values, kind = encode(data[name], kind)
-            return values[variable.rows], kind
-        column, readings = (
-            data[name],
-            data if isinstance(data, xr.DataArray) else data[variable.name],
-        )
-        if not set(column.dims) <= set(readings.dims):
-            raise InputError(f"{name!r} has dimensions that the readings lack: {column.dims}.")
-        if kind.classes is None and column.dtype.kind in "biuf":
-            kind = _with_classes(kind.name, classes_of(column))
-        if column.dtype.kind in "biuf":
-            values = with_nan_gaps(column, np.float64)
-        else:
-            values, kind = encode(column.data, kind)
-        spread = xr.Variable(column.dims, values).set_dims(dict(readings.sizes)).data
-        stand_in = readings.copy(data=spread).drop_attrs(deep=False)
-        stand_in.encoding = {}
-        source = (
-            stand_in if isinstance(data, xr.DataArray) else data.assign({variable.name: stand_in})
-        )
-        with quietly():
-            return variables_of(source, variable.name)[0][0].values, kind
-
     def _sigma(self, variable: InputVariable) -> Array:
-        if isinstance(self.sigma, Real) and self.sigma not in _columns_of(self.data):
+        if isinstance(self.sigma, Real) and self.sigma not in columns_of(self.data):
             return np.full((), self.sigma, dtype=np.float64)
         if isinstance(self.data, gpd.GeoDataFrame):
             name = find_column(self.data, self.sigma)
             return numbers_in(self.data[name], name)[variable.rows]
-        if (
-            self.sigma not in _columns_of(self.data)
-            or self.data[self.sigma].dtype.kind not in "iuf"
-        ):
+        if self.sigma not in columns_of(self.data) or self.data[self.sigma].dtype.kind not in "iuf":
             raise ColumnError(
                 f"{option_name('sigma')} must name a numeric coordinate or variable; got "
                 f"{self.sigma!r}."
             )
-        return self._column(self.sigma, Covariate(str(self.sigma)), variable)[0]
+        return read_column(self.data, self.sigma, Covariate(str(self.sigma)), variable)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,38 +201,13 @@ class StationChannels:
         return np.where(np.isnan(column), sampled, column)
 
 
-def _with_classes(name: str, classes: dict[int, str] | None) -> Covariate:
-    """A class with no name is called by its code. With no classes, the covariate is numeric."""
-    labels = tuple((float(code), label or str(code)) for code, label in (classes or {}).items())
-    return Covariate(name, labels or None)
-
-
-def _check_at_stations(
-    kind: Covariate, column: Array, sampled: Floats | float, variable: InputVariable
-) -> None:
-    index, rows = variable.index, variable.rows
-    if isinstance(column, np.ndarray) and index is not None and rows is not None:
-        column = np.broadcast_to(column, variable.values.shape)
-
-        def rows_at(positions: Ints) -> list[object]:
-            return list(index[np.broadcast_to(rows, column.shape).flat[positions]])
-
-        check_column(kind, column, sampled, rows_at, "at the stations")
-
-
-def _columns_of(data: Data) -> set[Hashable]:
-    if isinstance(data, xr.DataArray):
-        return set(data.coords)
-    return set(data.variables if isinstance(data, xr.Dataset) else getattr(data, "columns", ()))
-
-
 def _variable_of(like: Any, name: str, variable: InputVariable) -> xr.DataArray:
     template = (
         None
         if like is None or isinstance(like, gpd.GeoDataFrame | gpd.GeoSeries)
         else as_raster(like, "like")
     )
-    if template is None or name not in _columns_of(template):
+    if template is None or name not in columns_of(template):
         raise InputError(
             f"The covariate {name!r} is known only at the stations. Give it a raster in "
             f"{keyword('covariates')}, or give {keyword('at')} points that have this column."

@@ -1,6 +1,7 @@
 """Extract stations or a raster from a DataArray."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -55,9 +56,11 @@ def array_variable(array: xr.DataArray) -> InputVariable:
     if find_spatial_dims(array) is None:
         if (shapes := _geometry_coordinate(array)) is not None:
             points, rows = points_of(np.asarray(shapes.values))
-            return _input_variable(
-                array.isel({shapes.dims[0]: rows}), shapes.dims, _shape_crs(array, shapes), points
+            taken = {shapes.dims[0]: rows}
+            found = _input_variable(
+                array.isel(taken), shapes.dims, _shape_crs(array, shapes), points
             )
+            return replace(found, places={**taken})
         if (pair := _coordinate_pair(array)) is not None:
             x, y, crs = pair
             axes = [
@@ -164,14 +167,13 @@ def _input_variable(
     is_loaded = isinstance(values, np.ndarray)
     if classes and is_loaded and not np.isin(values[np.isfinite(values)], list(classes)).all():
         classes = None  # measurements, of which some values are flags
+    variable = InputVariable(
+        array.name, values, crs, dims=dims, coords=coords, attrs=attrs, classes=classes,
+        places=dict.fromkeys(location_dims, slice(None)),
+    )  # fmt: skip
     if points is None:
-        return InputVariable(
-            array.name, values, crs, None, array, dims, coords, attrs, classes=classes
-        )
+        return replace(variable, raster=array)
     values = values.reshape(*values.shape[: len(dims)], len(points))
     index = array.indexes.get(location_dims[0]) if len(location_dims) == 1 else None
     index = pd.RangeIndex(len(points), name="station") if index is None else index
-    rows = np.arange(len(points))
-    return InputVariable(
-        array.name, values, crs, points, None, dims, coords, attrs, index, rows, classes
-    )
+    return replace(variable, values=values, points=points, index=index, rows=np.arange(len(points)))

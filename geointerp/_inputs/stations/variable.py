@@ -25,6 +25,8 @@ class InputVariable:
     index: pd.Index | None = None  # the user's labels of rows or stations
     rows: Ints | None = None  # each value's place in `index`; it broadcasts to `values`
     classes: dict[int, str] | None = None  # the name of each code, if the values are classes
+    # An array's dimensions of position, in order, with what was taken along each.
+    places: dict[Hashable, Ints | slice] = field(default_factory=dict)
 
     @property
     def has_expected_gaps(self) -> bool:
