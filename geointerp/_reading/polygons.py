@@ -8,6 +8,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from .._checks import require_file
 from .._errors import InputError, warn
+from .._private_apis.pyogrio import gdal_name
 from .names import listed
 
 
@@ -26,7 +27,8 @@ def read_polygons(path: Path) -> gpd.GeoDataFrame:
 
 
 def _read_layer(path: Path) -> gpd.GeoDataFrame:
-    layers = [name for name, kind in pyogrio.list_layers(path) if "Polygon" in (kind or "")]
+    source = gdal_name(path)
+    layers = [name for name, kind in pyogrio.list_layers(source) if "Polygon" in (kind or "")]
     if len(layers) > 1:
         warn(f"{path.name} has polygons in the layers {listed(layers)}, and the first was used.")
-    return gpd.read_file(path, layer=layers[0] if layers else None)
+    return pyogrio.read_dataframe(source, layer=layers[0] if layers else None)

@@ -11,6 +11,7 @@ import pyogrio
 from .._checks import import_extra
 from .._errors import InputError, warn
 from .._options.spelling import keyword
+from .._private_apis.pyogrio import gdal_name
 from .columns import unify_cell_types
 from .encodings import to_utf8
 from .header import units_of
@@ -18,8 +19,9 @@ from .names import listed, matching
 from .table import RawTable, ReadOptions, check_table_size
 
 
-def read_vector(source: Path | bytes, options: ReadOptions) -> RawTable:
-    on_disk = isinstance(source, Path)  # Bytes are decoded GeoJSON, which has one layer.
+def read_vector(file: Path | bytes, options: ReadOptions) -> RawTable:
+    source = gdal_name(file) if isinstance(file, Path) else file
+    on_disk = isinstance(source, str)  # Bytes are decoded GeoJSON, which has one layer.
     layer = _choose_layer(source, options.layer) if on_disk else None
     encoding = options.encoding if on_disk else None
     info = pyogrio.read_info(source, layer=layer, encoding=encoding)
@@ -67,15 +69,15 @@ def _table(frame: pd.DataFrame, report: dict[str, str]) -> RawTable:
     return RawTable(frame, report, units_of(list(frame.columns)), typed=True)
 
 
-def _choose_layer(path: Path | bytes, wanted: str | None) -> str:
+def _choose_layer(source: str | bytes, wanted: str | None) -> str:
     """Choose the requested layer, or else the only one that holds points."""
-    kinds = dict(pyogrio.list_layers(path))
+    kinds = dict(pyogrio.list_layers(source))
     if wanted is None:
         points = [name for name, kind in kinds.items() if "Point" in (kind or "")]
         unsure = [name for name, kind in kinds.items() if kind == "Unknown"]
         layers = points + unsure or list(kinds)
         if len(layers) > 1:  # A GPX file lists every kind of layer, even those that are empty.
-            layers = [name for name in layers if _has_features(path, name)] or layers
+            layers = [name for name in layers if _has_features(source, name)] or layers
     else:
         layers = matching(wanted, list(kinds))
     if len(layers) != 1:
@@ -88,5 +90,5 @@ def _choose_layer(path: Path | bytes, wanted: str | None) -> str:
     return layers[0]
 
 
-def _has_features(path: Path | bytes, layer: str) -> bool:
-    return pyogrio.read_info(path, layer=layer, force_feature_count=True)["features"] > 0
+def _has_features(source: str | bytes, layer: str) -> bool:
+    return pyogrio.read_info(source, layer=layer, force_feature_count=True)["features"] > 0

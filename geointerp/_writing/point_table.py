@@ -1,17 +1,27 @@
 """Write values at points, as CSV or as a GeoPackage layer."""
 
+import io
+import re
+import sqlite3
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
-import pyogrio
 
 from .._errors import InputError
 from .csv_table import write_csv
 from .destination import replacing
 
 TABLE_EXTENSIONS = (".csv", ".gpkg")
+_REFUSED_START = re.compile(r"""gpkg|sqlite_|[-`~!@#$%^&*()+={}|[\]\\:";'<>?,./]""")
+# Not GDAL's list of vector layers, which leaves out rasters. A table need not be registered.
+_LAYERS = """
+    SELECT table_name FROM gpkg_contents
+    UNION SELECT name FROM sqlite_master WHERE type IN ('table', 'view')
+    AND NOT (name GLOB 'gpkg*' OR name GLOB 'rtree_*' OR name GLOB 'sqlite_*')
+"""
 
 
 def write_points(table: gpd.GeoDataFrame, path: Path) -> None:
@@ -22,26 +32,40 @@ def write_points(table: gpd.GeoDataFrame, path: Path) -> None:
     # A GeoPackage has two columns of its own, which must not take the name of one of the user's.
     *names, key, shape = _distinct([*map(str, fields.columns), "fid", "geom"])
     layer = gpd.GeoDataFrame(fields.set_axis(names, axis=1).assign(**{shape: table.geometry.array}))
-    if path.exists() and (others := _other_layers(path)):
-        raise InputError(f"{path} also holds {others}, which would be lost. Give another name.")
-    with replacing(path) as temporary, warnings.catch_warnings():
+    name = _layer_name(path)
+    if path.exists() and path.stat().st_size:
+        _check_no_other_layers(path, name)
+    packed = io.BytesIO()  # pyogrio would parse a path as a URI, and cut it at "!" or ";".
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         layer.set_geometry(shape).to_file(
-            temporary,
+            packed,
             driver="GPKG",
-            layer=path.stem,
+            layer=name,
             index=False,
             dataset_options={"VERSION": "1.2"},  # Older QGIS warns about later versions.
             layer_options={"FID": key, "GEOMETRY_NAME": shape},
         )
+    with replacing(path) as temporary:
+        temporary.write_bytes(packed.getbuffer())
 
 
-def _other_layers(path: Path) -> str:
+def _layer_name(path: Path) -> str:
+    """The file's own name, after an underscore if GDAL would refuse the way that it starts."""
+    return f"_{path.stem}" if _REFUSED_START.match(path.stem) else path.stem
+
+
+def _check_no_other_layers(path: Path, layer: str) -> None:
     try:
-        names = [name for name, _ in pyogrio.list_layers(path)]
-    except pyogrio.errors.DataSourceError:
-        return ""
-    return ", ".join(repr(name) for name in names if name not in (path.stem, "layer_styles"))
+        with closing(sqlite3.connect(path.absolute())) as database:
+            names = [name for (name,) in database.execute(_LAYERS)]
+    except sqlite3.Error as error:
+        raise InputError(
+            f"{path} cannot be read as a GeoPackage ({error}), so it may hold layers that would be "
+            "lost. Close any program that has it open, delete it, or give another name."
+        ) from error
+    if others := ", ".join(repr(name) for name in names if name not in (layer, "layer_styles")):
+        raise InputError(f"{path} also holds {others}, which would be lost. Give another name.")
 
 
 def _distinct(names: Iterable[str]) -> Iterator[str]:
