@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .._private_apis.numba import njit_with_few_wrappers, no_reference_counting
+from .._private_apis.numba import no_reference_counting
 from . import llvm_vectors, simd
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,9 +40,7 @@ def _compile(function: Function, flags: frozenset[str], **options: Any) -> Funct
     # Otherwise it would miss changes to other files, and fail on a cache that names a lost class.
     with suppress(OSError):
         function.__qualname__ += f"_{_checksum(function.__module__):x}"
-    compiled = njit_with_few_wrappers(
-        function, nogil=True, error_model="numpy", fastmath=set(flags), **options
-    )
+    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=set(flags), **options)
     # With no writable folder there is no cache, and with NUMBA_DISABLE_JIT nothing to cache.
     with suppress(RuntimeError, AttributeError):
         compiled.enable_caching()

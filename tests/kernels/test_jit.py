@@ -1,4 +1,3 @@
-import pickle
 import sys
 from pathlib import Path
 
@@ -8,11 +7,7 @@ import pytest
 
 from geointerp._kernels import jit, kd_tree, leave_out
 from geointerp._kernels.jit import is_cache_empty, kernel, subroutine
-from geointerp._private_apis.numba import (
-    njit_with_few_wrappers,
-    no_reference_counting,
-    use_wide_vectors,
-)
+from geointerp._private_apis.numba import no_reference_counting, use_wide_vectors
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
@@ -23,26 +18,10 @@ def test_numba_can_still_turn_reference_counting_off():
 
 
 def test_a_numba_without_the_option_gets_none(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr("numba.core.cpu.CPUTargetOptions", object)
-        assert no_reference_counting() == {}
-        plain = njit_with_few_wrappers(lambda x: x + 1)
-        patch.setitem(sys.modules, "numba.core.cpu", None)
-        assert no_reference_counting() == {}
-    assert type(plain) is type(numba.njit(lambda: None))
-    assert plain(1) == 2
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_a_kernel_called_by_another_has_no_wrapper_and_python_can_still_call_it():
-    inner = njit_with_few_wrappers(lambda x: x + 1)
-    outer = njit_with_few_wrappers(lambda x: 2 * inner(x))
-    assert outer(1) == 4
-    assert not inner.signatures
-    (code,) = inner._unwrapped.inspect_llvm().values()
-    assert "cpython" not in code.replace("numba.cpython", "")
-    assert "cfunc" not in code
-    assert inner(1) == pickle.loads(pickle.dumps(inner))(1) == 2
+    monkeypatch.setattr("numba.core.cpu.CPUTargetOptions", object)
+    assert no_reference_counting() == {}
+    monkeypatch.setitem(sys.modules, "numba.core.cpu", None)
+    assert no_reference_counting() == {}
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
