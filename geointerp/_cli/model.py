@@ -7,9 +7,10 @@ from typing import Any
 import geopandas as gpd
 
 from .._errors import InputError
-from .._inputs.stations.from_geopandas import find_column
+from .._inputs.stations.from_geopandas import columns_of
 from .._models.base import Model
 from .._models.registry import model_class
+from .._reading.names import find_column
 from .._variography.variogram import Variogram
 from .methods import method_options
 
@@ -32,6 +33,6 @@ def with_classes(
     if not args.classes:
         return stations
     stations = stations.copy()
-    for name in (find_column(stations, column) for column in columns):
+    for name in (find_column("column", column, columns_of(stations)) for column in columns):
         stations[name] = stations[name].mask(stations[name] == "").astype("category")
     return stations

@@ -37,7 +37,7 @@ def guides_for(
     stack: xr.DataArray, covariates: Any, is_linked: bool, excluded: xr.Variable | None
 ) -> Guides | None:
     """The guides of a (..., y, x) stack, whose last slices guide one another if `is_linked`."""
-    rasters = {} if covariates is None else named_covariates(_labelled(covariates, stack), set())
+    rasters = {} if covariates is None else named_covariates(_labelled(covariates, stack))
     arrays = {
         label: array.set_dims(stack.dims).data
         for name, raster in rasters.items()

@@ -1,14 +1,17 @@
-"""Normalize column names, split off their units, and recognize coordinate columns."""
+"""Normalize and match column names, split off their units, and recognize coordinate columns."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from difflib import get_close_matches
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from .._errors import ColumnError, warn
 from .._options.spelling import keyword
+
+Name = TypeVar("Name", bound=Hashable)
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:[(（](.+)[)）]|\[(.+)\])")
 _GEOGRAPHIC = {
@@ -81,21 +84,40 @@ def listed(names: Sequence[object], most: int = 20) -> str:
     return ", ".join(repr(str(name)[:60]) for name in names[:most]) + more
 
 
-def matching(wanted: str, names: Sequence[str]) -> list[str]:
-    """Find the names that match exactly, or else those that match ignoring case and unit."""
-    if normalize_name(wanted) in names:
-        return [normalize_name(wanted)]
-    folded = normalize_name(wanted).casefold()
-    return [name for name in names if folded in (name.casefold(), split_name(name)[0].casefold())]
+def matching(wanted: Hashable, names: Iterable[Name]) -> list[Name]:
+    """Find the names that match exactly, or else but for spacing, or case, or a unit.
+
+    Two names that both state a unit match only if it is the same.
+    """
+    unit = _folded_parts(wanted)[1]
+    names = [name for name in names if not unit or _folded_parts(name)[1] in ("", unit)]
+    forms: list[Callable[[Hashable], object]] = [
+        lambda name: name,
+        lambda name: normalize_name(str(name)),
+        _folded_parts,
+        lambda name: _folded_parts(name)[0],
+    ]
+    found = ([name for name in names if form(name) == form(wanted)] for form in forms)
+    return next(filter(None, found), [])
 
 
-def find_column(argument: str, wanted: str, names: Sequence[str]) -> str:
-    found = matching(wanted, names)
-    if len(found) != 1:
-        problem = "matches several columns" if found else "is not a column of the file"
+def _folded_parts(name: Hashable) -> tuple[str, str]:
+    text = normalize_name(str(name)).casefold()
+    match = _BRACKETED.fullmatch(text)
+    return (match[1], (match[2] or match[3]).strip()) if match else (text, "")
+
+
+def find_column(argument: str, wanted: Hashable, names: Sequence[Name]) -> Name:
+    """The one name that is `matching` what the user gave as `argument`."""
+    found, given = matching(wanted, names), keyword(argument, wanted)
+    if len(found) > 1:
         raise ColumnError(
-            f"{keyword(argument, wanted)} {problem}. Choose from {listed(found or names)}."
+            f"{given} matches several columns: {listed(found)}. Give one in full, or rename them."
         )
+    if not found:
+        close = get_close_matches(str(wanted), list(map(str, names)), n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ColumnError(f"{given} is not a column.{hint} Choose from {listed(names, 40)}.")
     return found[0]
 
 

@@ -79,3 +79,32 @@ def test_a_coordinate_follows_each_point_of_a_multipoint(gauges, dem):
     array = xr.DataArray(np.outer(frame.z, [1, 1]), coords, ("site", "time"))
     expected = frame.interp_idw("z", covariates=dem)
     assert_allclose(array.interp_idw(covariates=dem), [expected, expected])
+
+
+def test_a_column_is_found_whatever_its_case_and_unit(gauges, dem):
+    def estimate(rename, covariates):
+        frame = gauges.rename(columns=rename)
+        return frame[:40].interp_idw("z", covariates=covariates, at=frame[40:])
+
+    blurred = {"elev": dem.rolling(x=5, center=True, min_periods=1).mean()}
+    assert not np.allclose(estimate({"elev": "other"}, blurred), gauges.z[40:], atol=0.01)
+    for covariates in (blurred, ["elev"]):
+        assert_allclose(estimate({"elev": "Elev (m)"}, covariates), estimate({}, covariates))
+
+
+def test_an_exact_name_wins_and_a_doubtful_one_is_refused(gauges, dem):
+    frame = gauges.assign(**{"Elev (ft)": gauges.elev * 3.28})
+    assert_allclose(frame.interp_idw("z", covariates=dem), gauges.interp_idw("z", covariates=dem))
+    with pytest.raises(InputError, match="several columns"):
+        frame.rename(columns={"elev": "Elev (m)"}).interp_idw("z", covariates=dem)
+    metres, feet = gauges.rename(columns={"elev": "Elev (m)"}), frame.drop(columns="elev")
+    with pytest.raises(InputError, match="known only at the stations"):
+        metres.interp_idw("z", covariates=["elev"], at=feet)
+
+
+def test_the_readings_are_not_taken_for_a_covariate_of_a_like_name(gauges, dem):
+    frame = gauges.rename(columns={"z": "Rain (mm)"})
+    found = frame.interp_idw("rain", covariates={"rain": dem}, at=frame)
+    assert_allclose(found, frame.interp_idw("rain", covariates={"radar": dem}, at=frame))
+    with pytest.raises(InputError, match="explain itself"):
+        frame.interp_idw("rain", covariates=["rain"], at=frame)

@@ -1,7 +1,7 @@
 """Read a covariate's column, and check it against its raster."""
 
 from collections.abc import Callable, Hashable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import dask.array as da
 import geopandas as gpd
@@ -12,7 +12,9 @@ from ..._errors import InputError, warn
 from ..._geometry.auxiliary import Covariate, encode, warn_of_far_values
 from ..._rasters.classes import classes_of
 from ..._rasters.missing import with_nan_gaps
+from ..._reading.names import find_column, matching
 from ..._types import Floats, Ints
+from ..stations.from_geopandas import columns_of
 from ..stations.variable import InputVariable
 
 Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
@@ -21,10 +23,10 @@ Array = Floats | da.Array
 _UNIT_RATIO = 2  # below that of feet to metres, and above what a coarse raster does to heights
 
 
-def columns_of(data: Data) -> set[Hashable]:
-    if isinstance(data, xr.DataArray):
-        return set(data.coords)
-    return set(data.variables if isinstance(data, xr.Dataset) else getattr(data, "columns", ()))
+def column_for(name: str, data: Any, reading: Hashable = None) -> Hashable | None:
+    """A covariate's column, if any. A radar called "rain" is not the `reading` "Rain (mm)"."""
+    names = [own for own in columns_of(data) if own != reading or own == name]
+    return find_column("covariates", name, names) if matching(name, names) else None
 
 
 def read_column(

@@ -9,6 +9,7 @@ import dask
 import dask.array as da
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import xarray as xr
 
@@ -23,9 +24,10 @@ from ..._rasters.georeferencing import spatial_dims
 from ..._rasters.projection import space_of
 from ..._rasters.sampling import sample_raster
 from ..._rasters.source_file import GDAL_CACHE
+from ..._reading.names import find_column, matching
 from ..._reading.rasters import as_raster
 from ..._types import Floats
-from ..stations.from_geopandas import find_column, numbers_in
+from ..stations.from_geopandas import columns_of, numbers_in
 from ..stations.variable import InputVariable
 from ..targets.labelled import LabelledTarget, raster_target
 from .columns import (
@@ -33,7 +35,7 @@ from .columns import (
     Data,
     check_at_stations,
     check_column,
-    columns_of,
+    column_for,
     read_column,
     warn_if_no_class_is_shared,
     with_classes,
@@ -64,7 +66,8 @@ class CovariateSet:
         )
 
     def are_named(self, name: Hashable) -> bool:
-        return name in self.rasters or (self.sigma is not None and name == self.sigma)
+        given = [*self.rasters, *([] if self.sigma is None else [self.sigma])]
+        return any(name in matching(each, columns_of(self.data)) for each in given)
 
     def at_stations(self, variable: InputVariable) -> "StationChannels":
         rasters = {
@@ -90,8 +93,8 @@ class CovariateSet:
         """A column of that name comes first, and the raster fills its gaps."""
         classes = None if raster is None else classes_of(raster)
         kind, column = with_classes(name, classes), None
-        if name in columns_of(self.data):
-            column, kind = read_column(self.data, name, kind, variable)
+        if (own := column_for(name, self.data, variable.name)) is not None:
+            column, kind = read_column(self.data, own, kind, variable)
         if raster is None:
             assert column is not None
             check_at_stations(kind, column, np.nan, variable)
@@ -126,15 +129,14 @@ class CovariateSet:
     def _sigma(self, variable: InputVariable) -> Array:
         if isinstance(self.sigma, Real) and self.sigma not in columns_of(self.data):
             return np.full((), self.sigma, dtype=np.float64)
+        name = find_column("sigma", self.sigma, columns_of(self.data))
         if isinstance(self.data, gpd.GeoDataFrame):
-            name = find_column(self.data, self.sigma)
             return numbers_in(self.data[name], name)[variable.rows]
-        if self.sigma not in columns_of(self.data) or self.data[self.sigma].dtype.kind not in "iuf":
+        if self.data[name].dtype.kind not in "iuf":
             raise ColumnError(
-                f"{option_name('sigma')} must name a numeric coordinate or variable; got "
-                f"{self.sigma!r}."
+                f"{option_name('sigma')} must name a numeric coordinate or variable; got {name!r}."
             )
-        return read_column(self.data, self.sigma, Covariate(str(self.sigma)), variable)[0]
+        return read_column(self.data, name, Covariate(str(name)), variable)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,8 +172,9 @@ class StationChannels:
         for index, (kind, raster) in enumerate(
             zip(self.channels.covariates, self.rasters, strict=True)
         ):
-            if isinstance(given, gpd.GeoDataFrame) and kind.name in given:
-                arrays.append(self._column_at_target(kind, raster, labelled, given))
+            is_table = isinstance(given, gpd.GeoDataFrame)
+            if is_table and (own := column_for(kind.name, given, self.variable.name)) is not None:
+                arrays.append(self._column_at_target(kind, raster, labelled, given[own]))
                 continue
             if raster is None and fills_holes:
                 arrays.append(self.arrays[index])
@@ -185,10 +188,10 @@ class StationChannels:
         kind: Covariate,
         raster: xr.DataArray | None,
         labelled: LabelledTarget,
-        points: gpd.GeoDataFrame,
+        points: pd.Series,
     ) -> Floats:
         """As at the stations, the column is checked against the raster, which fills its gaps."""
-        column, found = encode(points[kind.name], kind)
+        column, found = encode(points, kind)
         check_still_numeric([kind], [found])
         column = column.reshape((1,) * len(self.variable.dims) + (-1,))
         sampled: Floats | float = np.nan
@@ -207,12 +210,12 @@ def _variable_of(like: Any, name: str, variable: InputVariable) -> xr.DataArray:
         if like is None or isinstance(like, gpd.GeoDataFrame | gpd.GeoSeries)
         else as_raster(like, "like")
     )
-    if template is None or name not in columns_of(template):
+    if template is None or (own := column_for(name, template, variable.name)) is None:
         raise InputError(
             f"The covariate {name!r} is known only at the stations. Give it a raster in "
             f"{keyword('covariates')}, or give {keyword('at')} points that have this column."
         )
-    return _matched(name, template[name], variable)[name]  # type: ignore[return-value]
+    return _matched(name, template[own], variable)[name]  # type: ignore[return-value]
 
 
 def _matched(

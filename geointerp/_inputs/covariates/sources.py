@@ -1,7 +1,7 @@
 """Reduce every form of the `covariates` keyword to names and rasters."""
 
 import os
-from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from ..._errors import ColumnError, InputError, InputTypeError
 from ..._options.spelling import option_name
 from ..._rasters.variables import raster_names
+from ..._reading.names import find_column, matching
 from ..._reading.rasters import as_raster
 
 RasterSource = xr.DataArray | xr.Dataset | str | os.PathLike[str]
@@ -16,7 +17,7 @@ CovariateSources = RasterSource | Mapping[str, RasterSource] | Sequence[RasterSo
 
 
 def named_covariates(
-    covariates: CovariateSources | None, columns: Container[Hashable] = ()
+    covariates: CovariateSources | None, columns: Sequence[Hashable] = ()
 ) -> dict[str, xr.DataArray | None]:
     """Return each covariate's raster by name, or None for one that is only among `columns`.
 
@@ -35,7 +36,7 @@ def named_covariates(
 
 
 def listed_sources(
-    covariates: CovariateSources | None, columns: Container[Hashable] = ()
+    covariates: CovariateSources | None, columns: Sequence[Hashable] = ()
 ) -> Iterator[tuple[str | None, RasterSource | None]]:
     """Each source as it was given, with its name if it has one."""
     if isinstance(covariates, Mapping) and not isinstance(covariates, xr.Dataset):
@@ -50,8 +51,8 @@ def listed_sources(
     ):
         if not isinstance(source, str):
             yield None, source
-        elif source in columns:
-            yield source, None
+        elif matching(source, columns):
+            yield str(find_column("covariates", source, columns)), None
         elif "=" in source and not Path(source).exists() and "/" not in source.partition("=")[0]:
             name, _, path = source.partition("=")
             yield name, path

@@ -1,22 +1,21 @@
 """Extract stations from a GeoDataFrame."""
 
 import math
-import re
 from collections.abc import Hashable
-from difflib import get_close_matches
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 from numpy.typing import NDArray
 
 from ..._checks import check_memory
-from ..._errors import ColumnError, InputError, warn
+from ..._errors import InputError, warn
 from ..._geometry.auxiliary import class_codes, is_categorical
 from ..._reading.columns import advice_on_text
-from ..._reading.names import listed
+from ..._reading.names import find_column, listed, matching
 from ..._types import Floats, Ints
 from ..labels import slice_labels
 from .default_column import default_column
@@ -50,21 +49,21 @@ def frame_variable(frame: gpd.GeoDataFrame, column: Hashable, by: Any = None) ->
 def by_columns(frame: gpd.GeoDataFrame, by: Any) -> tuple[Hashable, ...]:
     is_list = isinstance(by, list) or (isinstance(by, tuple) and by not in frame)
     wanted = by if is_list else [] if by is None else [by]
-    return tuple(dict.fromkeys(find_column(frame, name) for name in wanted))
+    return tuple(dict.fromkeys(find_column("by", name, columns_of(frame)) for name in wanted))
 
 
 def _readings(
     frame: gpd.GeoDataFrame, column: Hashable, by: tuple[Hashable, ...], rows: Ints
 ) -> tuple[Hashable, Floats, object]:
     """Return the name, each point's value and the unit. "z" may stand for the points' heights."""
-    if column in ("z", "Z") and not _columns_called(frame, column) and frame.has_z.any():
+    if column in ("z", "Z") and not matching(column, columns_of(frame)) and frame.has_z.any():
         shapes = np.asarray(frame.geometry.values)
         heights = np.full(len(rows), np.nan)
         has_point = shapely.get_num_coordinates(shapes)[rows] > 0
         heights[has_point] = shapely.get_coordinates(shapes, include_z=True)[:, 2]
         return column, heights, None
     name = default_column(frame, by) if column is None else column
-    name = find_column(frame, name)
+    name = find_column("column", name, columns_of(frame))
     series, units = frame[name], frame.attrs.get("units")
     unit = units.get(name) if isinstance(units, dict) else units
     if is_categorical(series):
@@ -74,27 +73,11 @@ def _readings(
     return name, numbers_in(series, name)[rows], unit
 
 
-def _columns_called(frame: gpd.GeoDataFrame, wanted: Hashable) -> list[Hashable]:
-    names = [name for name in frame.columns if name != frame.active_geometry_name]
-    exact = [name for name in names if name == wanted]
-    return exact or [name for name in names if _normalized_name(name) == _normalized_name(wanted)]
-
-
-def find_column(frame: gpd.GeoDataFrame, wanted: Hashable) -> Hashable:
-    """Find the column of that name, or else the only one that differs just in case or unit."""
-    found = _columns_called(frame, wanted)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(f"{len(found)} columns are called {wanted!r}. Rename all but one.")
-    names = [name for name in frame.columns if name != frame.active_geometry_name]
-    close = get_close_matches(str(wanted), list(map(str, names)), n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise ColumnError(f"There is no column {wanted!r}.{hint} The columns are: {listed(names, 40)}.")
-
-
-def _normalized_name(name: Hashable) -> str:
-    return re.sub(r"[(\[].*[)\]]\s*$", "", str(name)).strip().casefold()
+def columns_of(data: Any) -> list[Hashable]:
+    """The names that an option can give: a table's columns, or variables and coordinates."""
+    if isinstance(data, gpd.GeoDataFrame):
+        return [name for name in data.columns if name != data.active_geometry_name]
+    return list(data.variables if isinstance(data, xr.Dataset) else getattr(data, "coords", ()))
 
 
 def numbers_in(series: pd.Series, name: Hashable) -> Floats:

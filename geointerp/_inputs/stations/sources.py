@@ -6,8 +6,9 @@ from typing import Any
 import geopandas as gpd
 import xarray as xr
 
-from ..._errors import ColumnError, InputError, InputTypeError, warn
+from ..._errors import InputError, InputTypeError, warn
 from ..._options.spelling import keyword
+from ..._reading.names import find_column
 from ..._types import Floats
 from .from_geopandas import frame_variable
 from .from_xarray import array_variable, is_located, with_positions_as_coordinates
@@ -42,11 +43,7 @@ def variables_of(data: Any, column: Any, by: Any = None) -> tuple[list[InputVari
     data = with_positions_as_coordinates(data)
     if column is None:
         names, several = _located_variables(data), True
-    for name in names:
-        if name not in data.data_vars:
-            raise ColumnError(
-                f"There is no variable {name!r}. The variables are: {list(data.data_vars)}."
-            )
+    names = [find_column("column", name, list(data.data_vars)) for name in names]
     return [array_variable(data[name]) for name in names], several
 
 
