@@ -1,5 +1,6 @@
 """Say where a raster lies in a GeoTIFF's terms: a transform, control points, RPCs or nothing."""
 
+import json
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -60,8 +61,10 @@ def placement_of(array: xr.DataArray) -> tuple[dict[str, Any], dict[Hashable, sl
 def _unrectified(array: xr.DataArray, window: Affine) -> dict[str, Any]:
     """Place a scene or a photograph, of which `window` says which rows and columns are left."""
     source, crs = source_of(array), declared_crs(array)
-    points = array.rio.get_gcps() if "gcps" in grid_mapping_attrs(array) else None
-    rpcs = source and source.rpcs
+    mapping = grid_mapping_attrs(array)
+    points = array.rio.get_gcps() if "gcps" in mapping else None
+    # Only a recent rioxarray loads RPCs. Unlike the file's name, they outlast arithmetic.
+    rpcs = RPC(**json.loads(mapping["rpcs"])) if "rpcs" in mapping else source and source.rpcs
     if not (points or rpcs):
         if crs is not None:
             warn(

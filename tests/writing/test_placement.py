@@ -146,7 +146,13 @@ def test_rpcs_stay_on_their_cells():
     tall = np.tile(holed(0, "uint8"), (20, 1))  # Its row numbers would be impossible latitudes.
     geotiff("a.tif", tall, {"crs": "EPSG:4326", "rpcs": RPCS}, nodata=0)
     fill_file(Path("a.tif"), Path("b.tif"))
-    to_geotiff(laplace_fill(rioxarray.open_rasterio("a.tif"), dtype="f4")[:, 3:, 2:], "c.tif")
+    scene = rioxarray.open_rasterio("a.tif")
+    # Only an older rioxarray numbers the rows and columns of such a scene.
+    scene = scene.assign_coords({dim: np.arange(scene.sizes[dim]) + 0.5 for dim in "yx"})
+    filled = laplace_fill(scene, dtype="f4")
+    to_geotiff(filled[:, 3:, 2:], "c.tif")
+    with pytest.raises(InputError, match="part of a scene"):
+        to_geotiff(filled[:, 3:, 2:].drop_vars(["y", "x"]), "d.tif")
 
     def ground(path, row, column):
         with rasterio.open(path) as file, RPCTransformer(file.rpcs) as model:
@@ -154,6 +160,15 @@ def test_rpcs_stay_on_their_cells():
             return model.xy(row, column)
 
     assert_allclose([ground("b.tif", 3, 2), ground("c.tif", 0, 0)], [ground("a.tif", 3, 2)] * 2)
+
+
+def test_rpcs_in_the_grid_mapping_outlast_arithmetic():
+    geotiff("a.tif", holed(0, "uint8"), {"crs": "EPSG:4326", "rpcs": RPCS})
+    scene = rioxarray.open_rasterio("a.tif")
+    if not hasattr(scene.rio, "get_rpcs"):
+        pytest.skip("this rioxarray does not load RPCs")
+    with rasterio.open("a.tif") as before, rasterio.open(to_geotiff(scene * 2, "b.tif")) as after:
+        assert after.rpcs == before.rpcs
 
 
 @pytest.mark.parametrize("lazy", [False, True])
