@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import geointerp
+from geointerp._data.kinds import Continuous
 from geointerp._engine.cross_validation import scores
 
 from . import gstat, harness
@@ -28,13 +29,15 @@ def score_all(split, with_gstat):
     for name, model in MODELS.items():
         fitted = model.fit(split.train_points, split.train_values, geographic=split.geographic)
         bounds = fitted.predict_interval(split.test_points, LEVEL)
-        found[name] = scores(split.test_values, fitted.predict(split.test_points), *bounds, LEVEL)
+        found[name] = scores(
+            Continuous(), split.test_values, fitted.predict(split.test_points), *bounds, LEVEL
+        )
     if with_gstat:
         neighbors = 100 if len(split.train_values) > 1000 else None  # or gstat takes many minutes
         estimate, variance, _ = gstat.krige(*split[1:4], split.geographic, neighbors=neighbors)
         half = norm.ppf((1 + LEVEL) / 2) * np.sqrt(variance)
         found["gstat"] = scores(
-            split.test_values, estimate, estimate - half, estimate + half, LEVEL
+            Continuous(), split.test_values, estimate, estimate - half, estimate + half, LEVEL
         )
     return pd.DataFrame(found).T
 

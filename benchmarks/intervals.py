@@ -9,6 +9,7 @@ import rioxarray
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import geointerp
+from geointerp._data.kinds import Continuous
 from geointerp._engine.cross_validation import scores
 
 from . import harness
@@ -94,7 +95,10 @@ def on_the_twin(folder):
     )
     hidden = known.isnull().values
     found = scores(
-        truth.values[hidden], *known.interp_kriging(interval=0.95).values[:, hidden], 0.95
+        Continuous(),
+        truth.values[hidden],
+        *known.interp_kriging(interval=0.95).values[:, hidden],
+        0.95,
     )
     figures = ", ".join(f"{name} {found[name]:.3f}" for name in ("coverage", "interval_score"))
     harness.report("Kriging's 95% interval on the simulated twin", figures)

@@ -6,6 +6,7 @@ import xarray as xr
 
 import geointerp
 from geointerp._options.methods import METHODS
+from geointerp._selection.holdouts import Exclusions
 
 
 def stations(points, values, crs=None):
@@ -31,6 +32,16 @@ def cube(points, values):
     days = np.datetime64("2020-01-01", "ns") + np.arange(len(values)) * np.timedelta64(1, "D")
     coords = {"time": days, "x": ("station", x), "y": ("station", y)}
     return xr.DataArray(values, coords, ("time", "station"), name="z")
+
+
+def data_of(fitted):
+    """The stations as the fit has them: merged and sorted."""
+    return fitted._predictor.data
+
+
+def held_out(fitted, rows, exact=False):
+    """Predict the first station of each row without any station of that row."""
+    return fitted._predictor.held_out(Exclusions(rows, exact))
 
 
 # Every method at its defaults, and RBF again with smoothing, which takes another code path.

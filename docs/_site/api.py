@@ -61,8 +61,9 @@ def pages() -> dict[str, str]:
         "api/results.md": [
             "# Results and errors",
             entry(
-                "_models.fitted.Fitted",
-                *("settings", "predict", "predict_interval", "predict_variance"),
+                "_models.fitted_model.FittedModel",
+                *("predict", "predict_interval", "predict_variance", "variogram"),
+                *("coefficients", "weights", "members", "scores"),
                 heading="A fitted model",
             ),
             entry("Validation", "plot"),

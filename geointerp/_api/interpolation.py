@@ -146,14 +146,14 @@ def interpolate(  # type: ignore[misc]
             working_type = number_type if variable.classes is None else np.dtype(np.float64)
             output = OutputOptions(working_type, uncertainty, diagnostics, limit, kept_area)
             interpolation = Interpolation(
-                variable,
-                method,
-                labelled,
-                output,
-                target is None,
-                inputs.at_stations(variable),
-                like if at is None else at,
-                inputs.is_lazy,
+                variable=variable,
+                model=method,
+                labelled=labelled,
+                output=output,
+                fills_holes=target is None,
+                extras=inputs.at_stations(variable),
+                given_target=like if at is None else at,
+                has_lazy_covariates=inputs.is_lazy,
             )
             results[variable.name] = interpolation.run(chunks, progress)
     if not several:

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from pyproj import Transformer
 
 from .._checks import check_memory, is_auto
+from .._data.table import StationTable, no_valid_station
 from .._engine.fitting import FitOptions
 from .._engine.lazy import (
     Chunks,
-    StationBatch,
     distribute_fits,
     fit_lazily,
     plan_chunks,
@@ -32,10 +32,9 @@ from .._engine.raster_source import (
     with_margin,
 )
 from .._errors import InputError, warn
-from .._geometry.cleaning import no_valid_station
 from .._geometry.targets import Grid
-from .._inputs.covariates.covariate_set import StationChannels
-from .._inputs.kinds import method_for, warn_if_negative
+from .._inputs.covariates.covariate_set import StationCovariates
+from .._inputs.kinds import warn_if_negative
 from .._inputs.stations.variable import InputVariable
 from .._inputs.targets.labelled import LabelledTarget, raster_target
 from .._models.base import Model
@@ -48,16 +47,16 @@ from .results import label
 _MAX_CELLS_AS_STATIONS = 2_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Interpolation:
     """One variable, with the model, target and output options to interpolate it with."""
 
     variable: InputVariable
-    model: Model[Any]
+    model: Model
     labelled: LabelledTarget
     output: OutputOptions
     fills_holes: bool  # True if the data is a raster and the target is its own grid.
-    extras: StationChannels
+    extras: StationCovariates
     given_target: Any  # the call's `at` or `like`, which may hold covariates
     has_lazy_covariates: bool
 
@@ -65,9 +64,10 @@ class Interpolation:
         variable, target, output = self.variable, self.labelled.target, self.output
         # A lazy fit would report missing values once for every chunk, so it reports none.
         is_quiet = variable.has_expected_gaps or isinstance(variable.values, da.Array)
-        space, wanted = space_of(self.labelled.crs), output.uncertainty
-        method, channels = method_for(self.model, variable, self.extras.channels, wanted)
-        fit_options = FitOptions(method, space, wanted, not is_quiet, channels)
+        table = self.extras.table(self.model)
+        table.kind.refuse(output.uncertainty.keywords)
+        estimator, space = self.model.estimator_for(table), space_of(self.labelled.crs)
+        fit_options = FitOptions(estimator, space, output.uncertainty, not is_quiet)
         known, plan, fitted_slices = (
             variable.values if self.fills_holes else None,
             self._plan(chunks),
@@ -77,20 +77,18 @@ class Interpolation:
             self._check_size()
         covariates = self.extras.at_target(self.labelled, self.given_target, plan, self.fills_holes)
         if plan is None:
-            fitted_slices = fit_options.fit(*self._stations())
+            fitted_slices = fit_options.fit(self._stations(table))
             values: np.ndarray | da.Array = predict(
                 fitted_slices, target, output, known, progress, covariates
             )
         else:
             leading = plan[: len(variable.dims)]
             if isinstance(variable.values, da.Array):
-                fits = fit_lazily(self._batches(leading), fit_options, leading)
+                fits = fit_lazily(self._batches(table, leading), fit_options, leading)
             else:
-                stations = self._stations()
-                fitted_slices = fit_options.fit(*stations)
-                fits = distribute_fits(
-                    fitted_slices, fit_options, leading, tokenize(fit_options, stations)
-                )
+                stations = self._stations(table)
+                fitted_slices = fit_options.fit(stations)
+                fits = distribute_fits(fitted_slices, leading, tokenize(fit_options, stations))
             values = predict_lazily(
                 fits, target, output, plan, None if known is None else da.asarray(known), covariates
             )
@@ -134,8 +132,8 @@ class Interpolation:
         requested = [sizes.get(dim, "auto") for dim in dims]
         return plan_chunks(requested, self._shape, len(labelled.dims), self._cell_bytes)
 
-    def _stations(self) -> StationBatch:
-        points, values = self.variable.points, self.variable.values
+    def _stations(self, table: StationTable) -> StationTable:
+        values = (table := table.map(np.asarray)).values
         if self.variable.has_expected_gaps:
             filled = np.isfinite(values).any(
                 axis=tuple(range(len(self.variable.dims), values.ndim))
@@ -144,19 +142,18 @@ class Interpolation:
                 raise no_valid_station()
             if not filled.all():
                 warn(f"{(~filled).sum()} of {filled.size} slices have no valid value, and are NaN.")
-        values = np.asarray(self.extras.stacked())
-        if points is not None:
-            return points, values
+        if table.points is not None:
+            return table
         grid, margin, to_target_crs = self._raster_cells()
-        return valid_cells(with_margin(values, margin), grid, margin, to_target_crs)
+        padded = table.map(lambda array: with_margin(array, margin))
+        return valid_cells(padded, grid, margin, to_target_crs)
 
-    def _batches(self, leading: Chunks) -> NDArray[np.object_]:
-        values = da.asarray(self.extras.stacked()).rechunk(
-            dict(enumerate((*leading, -1) if self.extras.arrays else leading))
-        )
-        if self.variable.points is not None:
-            return station_batches(self.variable.points, values)
-        return raster_batches(values, *self._raster_cells())
+    def _batches(self, table: StationTable, leading: Chunks) -> NDArray[np.object_]:
+        chunks = (*leading, *table.values.chunks[len(leading) :])
+        table = table.map(lambda array: array.rechunk(chunks))
+        if table.points is not None:
+            return station_batches(table)
+        return raster_batches(table, *self._raster_cells())
 
     def _raster_cells(self) -> tuple[Grid, int | None, Transformer | None]:
         """Return the raster's grid, the margin needed around its holes, and the CRS transformer."""
@@ -169,6 +166,7 @@ class Interpolation:
             and not self.model.value_options
             and not output.uncertainty
             and not self.extras.arrays
+            and self.extras.sigma is None
         )
         is_large = math.prod(grid.shape) > _MAX_CELLS_AS_STATIONS
         if self.fills_holes and output.mask != "convex_hull" and (margin_suffices or is_large):

@@ -9,10 +9,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from .._data.covariates import flag_meaning
 from .._engine.fitting import FittedSlices
 from .._engine.predict import OutputOptions
 from .._errors import InputError
-from .._geometry.auxiliary import flag_meaning
 from .._inputs.stations.variable import InputVariable
 from .._inputs.targets.labelled import LabelledTarget
 from .._models.base import Model
@@ -26,7 +26,7 @@ def label(
     variable: InputVariable,
     labelled: LabelledTarget,
     output: OutputOptions,
-    model: Model[Any],
+    model: Model,
     fitted_slices: FittedSlices | None,
 ) -> xr.DataArray:
     """Label values of shape (statistic, *slices, *target).
@@ -105,14 +105,14 @@ def _without_settings(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
 
 
 def _settings(
-    model: Model[Any], fitted_slices: FittedSlices | None
+    model: Model, fitted_slices: FittedSlices | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the settings that all slices share, and an array for each one that varies."""
     options = {} if isinstance(model, External) else model.options
     common = {name: _storable(value) for name, value in options.items()}
     if fitted_slices is None:
         return common, {}
-    used = [fit and fit.settings for fit in fitted_slices.fits]
+    used = [fit and fit.report().settings for fit in fitted_slices.fits]
     varying = {}
     for name in {name: None for settings in used for name in settings or ()}:
         chosen = [settings and _storable(settings.get(name)) for settings in used]

@@ -1,24 +1,24 @@
 """Find the readings that their neighbours contradict."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from .._calibration.statistics import Uncertainty
+from .._data.kinds import Classes
+from .._data.table import prepare
 from .._errors import InputError, warning_once
-from .._geometry.cleaning import clean_readings
 from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources
-from .._inputs.kinds import method_for
 from .._inputs.stations.sources import stations_of
 from .._models.external import Interpolator, as_model, refusing_model_options
 from .._models.kriging import Kriging
-from .._models.wrappers.outliers import screen
 from .._options.option import with_parameters
 from .._options.validation import READINGS
 from .._rasters.projection import space_of
+from .._stages.outliers import screen
 from .._threads import thread_map
 from .readings_table import readings_table
 
@@ -68,31 +68,26 @@ def find_outliers(
     method = as_model(model)
     with warning_once():
         variable, points = stations_of(data, column, by)
-        if variable.classes is not None:
+        table = CovariateSet.of(data, covariates, sigma).at_stations(variable).table(method)
+        if isinstance(kind := table.kind, Classes):
             raise InputError(
                 f"{variable.name!r} holds classes, which have no outliers. cross_validate shows "
                 "which of them differ from their neighbours."
             )
-        extras = CovariateSet.of(data, covariates, sigma).at_stations(variable)
-        slices = clean_readings(
-            points,
-            np.asarray(extras.stacked()),
-            space_of(variable.crs),
-            report_gaps=not variable.has_expected_gaps,
-            channels=method_for(method, variable, extras.channels, Uncertainty())[1],
+        estimator = (replace(method, outliers=None) if method.outliers else method).estimator_for(
+            table
         )
+        slices = prepare(table, space_of(variable.crs), report_gaps=not variable.has_expected_gaps)
         results = np.full((3, len(slices), len(points)), np.nan)
 
         def screen_slice(index: int) -> None:
-            if (cleaned := slices[index]) is not None:
-                rows = cleaned[0].rows
-                results[:, index, rows >= 0] = np.array(screen(method, *cleaned))[
-                    :, rows[rows >= 0]
-                ]
+            if (readings := slices[index]) is not None:
+                rows, found = readings.sites.rows, np.array(screen(estimator, kind, readings))
+                results[:, index, rows >= 0] = found[:, rows[rows >= 0]]
 
         thread_map(screen_slice, range(len(slices)))
     predicted, scores, flags = results
     columns = {"predicted": predicted, "score": scores, "outlier": flags == 1}
-    table = readings_table(variable, np.isfinite(flags), columns)
-    table.attrs = {"name": variable.name, **variable.attrs}
-    return table
+    screened = readings_table(variable, np.isfinite(flags), columns)
+    screened.attrs = {"name": variable.name, **variable.attrs}
+    return screened

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from .._calibration.statistics import Uncertainty
 from .._checks import check_memory, check_number
 from .._engine.fitting import FitOptions
 from .._errors import InputTypeError, warning_once
-from .._geometry.auxiliary import NO_CHANNELS
 from .._geometry.space import Space
-from .._inputs.kinds import method_for
+from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.stations.sources import stations_of
 from .._models.external import Interpolator, as_model
+from .._models.fitted_model import FittedModel
 from .._rasters.projection import space_of
 from .._types import Floats
 from .._units import Distance, to_length
@@ -71,15 +70,14 @@ def synthesize(
     check_memory(300 * copies * len(stations), f"Making {copies:,} copies", "Ask for fewer.")
     with warning_once():
         variable, points = stations_of(stations, column)
-        space = space_of(variable.crs)
-        method, channels = method_for(as_model(model), variable, NO_CHANNELS, Uncertainty())
-        options = FitOptions(method, space, Uncertainty(), channels=channels)
-        (fitted,) = options.fit(points, variable.values).fits
+        method, space = as_model(model), space_of(variable.crs)
+        table = CovariateSet.of(stations, None, None).at_stations(variable).table(method)
+        (fitted,) = FitOptions(method.estimator_for(table), space, None).fit(table).fits
     assert fitted is not None
-    max_shift = fitted.sites.spacing / 4
+    max_shift = fitted.data.sites.spacing / 4
     if radius is not None:
         max_shift = to_length("radius", radius, space.metres_per_unit)
-    used = np.flatnonzero(fitted.sites.rows >= 0)
+    used = np.flatnonzero(fitted.data.sites.rows >= 0)
     source = np.tile(used, copies)
     moved = _jitter(points[source], max_shift, space, np.random.default_rng(seed))
     suffix = "_id" if variable.name in ("copy", "source") else ""
@@ -88,7 +86,7 @@ def synthesize(
         f"source{suffix}": stations.index.to_flat_index()[
             np.take(np.asarray(variable.rows), source)
         ],
-        variable.name: fitted.predict(moved),
+        variable.name: FittedModel(method, fitted).predict(moved),
     }
     result = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*moved.T, crs=variable.crs))
     if variable.classes is not None:

@@ -8,23 +8,17 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from .._calibration.distribution import crps
-from .._calibration.statistics import Uncertainty, check_level
+from .._calibration.statistics import check_level
 from .._checks import check_number
+from .._data.table import prepare
 from .._engine.cross_validation import (
-    assign_folds,
-    by_folds,
-    by_leave_one_out,
-    class_scores,
-    on_a_line,
+    Folding,
+    held_out_readings,
     scores,
 )
 from .._errors import InputError, warn, warning_once
-from .._geometry.circle import arc
-from .._geometry.cleaning import clean_readings
 from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources
-from .._inputs.kinds import method_for
 from .._inputs.stations.sources import stations_of
 from .._models.external import Interpolator, as_model, refusing_model_options
 from .._options.option import with_parameters
@@ -39,6 +33,7 @@ if TYPE_CHECKING:
 
 # Leave-one-out fits once, and so would screen each station along with those that predict it.
 _SCREENED_FOLDS = 20
+_COLUMNS = ("predicted", "lower", "upper", "fold", "crps")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,56 +128,34 @@ def cross_validate(
         check_level(interval)
     with warning_once():
         variable, points = stations_of(data, column, by)
-        space, values = space_of(variable.crs), np.asarray(variable.values)
+        space = space_of(variable.crs)
         warn_if_distorted(points, variable.crs)
         size = None
         if block_size is not None:
             size = to_length("block_size", block_size, space.metres_per_unit)
             check_number("block_size", size, above=0)
-        extras = CovariateSet.of(data, covariates, sigma).at_stations(variable)
-        fitter, channels = method_for(method, variable, extras.channels, Uncertainty(interval))
+        stations = CovariateSet.of(data, covariates, sigma).at_stations(variable).table(method)
+        kind, estimator = stations.kind, method.estimator_for(stations := stations.map(np.asarray))
+        kind.refuse(["interval"] * (interval is not None))
         if method.outliers and folds is None and size is None:
             folds = _SCREENED_FOLDS
-        slices = clean_readings(
-            points,
-            np.asarray(extras.stacked()),
-            space,
-            report_gaps=not variable.has_expected_gaps,
-            channels=channels,
-        )
-        results = np.full((5, len(slices), len(points)), np.nan)
-        for index, cleaned in enumerate(slices):
-            if cleaned is None or (len(cleaned[0]) == 1 and len(slices) > 1):
+        slices = prepare(stations, space, report_gaps=not variable.has_expected_gaps)
+        results = {name: np.full((len(slices), len(points)), np.nan) for name in _COLUMNS}
+        for index, one in enumerate(slices):
+            if one is None or (len(one) == 1 and len(slices) > 1):
                 continue
-            sites, merged = cleaned
-            fold = assign_folds(sites, folds, size, seed)
-            if folds is None and size is None:
-                held_out = by_leave_one_out(fitter, sites, merged, interval, seed, method.period)
-            else:
-                held_out = by_folds(fitter, sites, merged, fold, interval)
-            used = sites.rows >= 0
-            held_out = held_out[:, sites.rows[used]]
-            results[0, index, used], results[3, index, used] = held_out[0], fold[sites.rows[used]]
-            if interval is not None:
-                results[1:3, index, used] = held_out[1:3]
-                readings = values.reshape(len(slices), -1)[index, used]
-                if method.period:
-                    readings = held_out[0] + arc(readings - held_out[0], method.period)
-                results[4, index, used] = crps(held_out[3:] - readings)
+            readings = stations.values.reshape(len(slices), -1)[index]
+            plan = Folding(folds, size, seed)
+            for name, found in held_out_readings(
+                estimator, kind, one, readings, plan, interval
+            ).items():
+                results[name][index, one.sites.rows >= 0] = found
 
-    used = np.isfinite(results[3])
-    columns = dict(zip(("predicted", "lower", "upper", "fold"), results, strict=False))
-    table = readings_table(variable, used, columns).astype({"fold": int})
+    table = readings_table(variable, np.isfinite(results["fold"]), results).astype({"fold": int})
     if not len(table):
         raise InputError("No slice has stations at two positions or more, so none can be held out.")
     observed, predicted, lower, upper = table[["observed", "predicted", "lower", "upper"]].values.T
-    if variable.classes is not None:
-        figures = class_scores(observed, predicted)
-    elif method.period:
-        unwrapped = on_a_line(observed, predicted, lower, upper, method.period)
-        figures = scores(*unwrapped, interval, results[4])
-    else:
-        figures = scores(observed, predicted, lower, upper, interval, results[4])
+    figures = scores(kind, observed, predicted, lower, upper, interval, table.pop("crps").values)
     if unpredicted := len(table) - int(figures["count"]):
         warn(f"{unpredicted} of {len(table)} readings got no prediction, and are not scored.")
     if interval is None:

@@ -8,11 +8,11 @@ import numpy as np
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites
 from .._kernels.error_features import Readings
+from .._selection.gaps import Gaps, moved_gaps
+from .._selection.holdouts import Fold, with_clusters
 from .._threads import thread_map
-from .._types import Bools, Floats, Ints
-from . import holdout
+from .._types import Floats, Ints
 from .features import FeatureBuilder
-from .gaps import Gaps, moved_gaps
 
 # These were set by judgement, and compared as `intervals.py` describes.
 _SINGLE_CASES = 2000
@@ -24,10 +24,10 @@ IN_GAP = -1
 
 
 class HeldOutModel(NamedTuple):
-    """How a model predicts without some stations, as `Fitted.held_out` and its kin do."""
+    """How a model predicts without some stations."""
 
     at: Callable[[Cells], Floats]  # stations, each without those that it has `excluded`
-    together: Callable[[Bools, Ints], Floats]
+    together: Callable[[Fold], Floats]
 
 
 class Cases(NamedTuple):
@@ -69,15 +69,15 @@ def held_out_cases(
     def in_cluster(size: int) -> Cases:
         excluded, cells, found = singles, alone, predicted
         if size:
-            excluded = holdout.with_clusters(sites, singles[: _CLUSTER_CASES[size]], size)
-            found = model.at(cells := sites.cells(excluded[:, 0], excluded))
+            excluded = with_clusters(sites, singles[: _CLUSTER_CASES[size]], size)
+            found = model.at(cells := Cells.at(sites.world[excluded[:, 0]], excluded))
         features = builder.features_at(cells, found)
         return Cases(
             excluded[:, 0], found, features, np.ones(len(found)), np.full(len(found), size)
         )
 
     def in_gaps(gaps: Gaps) -> Cases:
-        found = model.together(gaps.keep, gaps.stations)
+        found = model.together(Fold(gaps.keep, gaps.stations))
         features = builder.with_gaps(gaps).features_at(Cells.at(sites.world[gaps.stations]), found)
         return Cases(gaps.stations, found, features, gaps.weights, np.full(len(found), IN_GAP))
 

@@ -8,11 +8,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._geometry.cells import Cells
 from .._types import Floats
 
 # The probabilities at which a distribution is tabulated are closer together in the tails. Each
@@ -75,6 +77,17 @@ class Distribution(ABC):
         )
 
 
+class ErrorModel(NamedTuple):
+    """What a fit has learned of its errors."""
+
+    stations: float  # that could be predicted from the others; infinite if it needs none
+    distribution: Callable[[Cells, Floats], Distribution]  # at cells, around their estimates
+
+    def through(self, function: Callable[..., Distribution], *first: Any) -> "ErrorModel":
+        """The errors of an outer stage, by `function(*first, self, cells, estimate)`."""
+        return self._replace(distribution=partial(function, *first, self))
+
+
 def _integral(table: Floats) -> Floats:
     """A matrix product would round differently for different numbers of cells."""
     total = np.zeros(table.shape[1])
@@ -103,7 +116,7 @@ class FromQuantiles(Distribution):
         return self.function(np.asarray(probabilities, dtype=float))
 
 
-def certain(estimate: Floats, stations: float) -> Distribution:
+def certain(stations: float, cells: Cells, estimate: Floats) -> Distribution:
     """The distribution of a reading that can only equal the estimate."""
     return FromQuantiles(estimate, stations, lambda wanted: np.tile(estimate, (len(wanted), 1)))
 

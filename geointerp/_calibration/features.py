@@ -16,8 +16,8 @@ from .._kernels.error_features import (
     error_features,
 )
 from .._kernels.scratch import aligned
+from .._selection.gaps import Gaps
 from .._types import Floats
-from .gaps import Gaps
 
 _NEIGHBORS = 12
 

@@ -10,20 +10,23 @@ Jura data prompted one feature, so coverage on other data may be slightly worse 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from .._data.observations import Observations
+from .._drift.regression import Drift
 from .._geometry.cells import Cells
-from .._geometry.sites import Sites
 from .._kernels.error_features import ErrorScale
 from .._kernels.error_quantiles import Blend, error_quantiles
 from .._kernels.scratch import aligned
+from .._selection.holdouts import Exclusions, Holdout, buffered_leave_one_out
 from .._threads import one_blas_thread
 from .._types import Floats, Ints
-from . import holdout
 from .cases import IN_GAP, Cases, HeldOutModel, feature_builder, held_out_cases, single_stations
-from .distribution import Distribution, FromQuantiles, certain
+from .distribution import Distribution, ErrorModel, FromQuantiles, certain, shifted
 from .error_model import fit_error_scale
 from .features import FeatureBuilder, predictors_from
 
@@ -52,7 +55,8 @@ class _WeightedECDF:
 
 
 @dataclass(frozen=True, eq=False)
-class _ErrorModel:
+class _Calibration:
+    stations: int
     centre: float  # of the readings
     builder: FeatureBuilder
     scale: ErrorScale
@@ -60,52 +64,56 @@ class _ErrorModel:
     far: _WeightedECDF
     blend: Blend
 
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    stations: int  # that can be predicted from the others
-    model: _ErrorModel | None = None  # None where every residual is 0
-
-    def distribution(self, cells: Cells, estimate: Floats) -> Distribution:
-        if (model := self.model) is None:
-            return certain(estimate, self.stations)
-        standard = estimate - model.centre
-        standard /= model.blend.unit
-        predictors = model.builder.predictors_at(cells, standard, model.scale)
+    def __call__(self, cells: Cells, estimate: Floats) -> Distribution:
+        standard = estimate - self.centre
+        standard /= self.blend.unit
+        predictors = self.builder.predictors_at(cells, standard, self.scale)
 
         def quantiles(probabilities: Floats) -> Floats:
             out = aligned(len(probabilities), len(cells))
-            near, far = model.near.quantiles(probabilities), model.far.quantiles(probabilities)
-            error_quantiles(estimate, predictors, near, far, model.blend, out)
+            near, far = self.near.quantiles(probabilities), self.far.quantiles(probabilities)
+            error_quantiles(estimate, predictors, near, far, self.blend, out)
             return out
 
         return FromQuantiles(estimate, self.stations, quantiles)
 
 
 def calibrate(
-    sites: Sites, values: Floats, held_out: HeldOutModel, semivariances: Floats | None
-) -> Calibration:
-    """`semivariances` are those of the model's own variogram at `error_model.LAGS`."""
-    if len(sites) < 3 or np.ptp(values) == 0:
-        return Calibration(len(sites))
-    centre, unit = float(values.mean()), float(values.std())
-    standard = (values - centre) / unit
-    model = HeldOutModel(
-        lambda cells: (held_out.at(cells) - centre) / unit,
-        lambda keep, stations: (held_out.together(keep, stations) - centre) / unit,
-    )
+    data: Observations,
+    held_out: Callable[[Holdout], Floats],
+    *,
+    drift: Drift | None = None,
+    semivariances: Floats | None = None,
+    local: Callable[[Cells], Floats] | None = None,
+) -> ErrorModel:
+    """Learn the errors of what any `drift` leaves.
 
-    excluded = holdout.buffered_leave_one_out(sites, single_stations(sites))
-    predicted = model.at(alone := sites.cells(excluded[:, 0], excluded))
+    `semivariances` are those of the model's own variogram at `error_model.LAGS`. A `local` model
+    predicts at cells with exclusions, so that the features can reuse its neighbour search.
+    """
+    trend = np.zeros(len(data)) if drift is None else drift.at(data.columns_at(slice(None)))
+    sites, values = data.sites, data.values - trend
+    if len(sites) < 3 or np.ptp(values) == 0:
+        return _around(drift, _without_errors(len(sites)))
+    centre, unit = float(values.mean()), float(values.std())
+
+    def standardised(predicted: Floats, stations: Ints) -> Floats:
+        return (predicted - trend[stations] - centre) / unit
+
+    def at(cells: Cells) -> Floats:
+        assert cells.excluded is not None
+        cases = Exclusions(cells.excluded)
+        return standardised(local(cells) if local else held_out(cases), cases.stations)
+
+    model = HeldOutModel(at, lambda fold: standardised(held_out(fold), fold.stations))
+    standard = (values - centre) / unit
+    excluded = buffered_leave_one_out(sites, single_stations(sites))
+    predicted = model.at(alone := Cells.at(sites.world[excluded[:, 0]], excluded))
     found = np.isfinite(predicted)
-    stations, predicted, count = (
-        excluded[found, 0],
-        predicted[found],
-        round(found.mean() * len(sites)),
-    )
-    errors = standard[stations] - predicted
+    stations, predicted = excluded[found, 0], predicted[found]
+    errors, count = standard[stations] - predicted, round(found.mean() * len(sites))
     if len(errors) < 3 or not errors.any():
-        return Calibration(count if len(errors) >= 3 else len(errors))
+        return _around(drift, _without_errors(count if len(errors) >= 3 else len(errors)))
 
     builder = feature_builder(sites, standard, stations, errors)
     cases = held_out_cases(builder, model, alone if found.all() else alone.take(found), predicted)
@@ -115,7 +123,21 @@ def calibrate(
     sizes, shifts, distances = predictors_from(cases.features, cases.predicted, scale)
     near, far, start, end = _near_and_far((errors - shifts) / sizes, distances, cases)
     blend = Blend(unit, values.min(), values.max(), start, max(end, start + 0.5))
-    return Calibration(count, _ErrorModel(centre, builder, scale, near, far, blend))
+    calibration = _Calibration(count, centre, builder, scale, near, far, blend)
+    return _around(drift, ErrorModel(count, calibration))
+
+
+def _without_errors(stations: int) -> ErrorModel:
+    return ErrorModel(stations, partial(certain, stations))
+
+
+def _around(drift: Drift | None, errors: ErrorModel) -> ErrorModel:
+    return errors if drift is None else errors.through(_with_drift, drift)
+
+
+def _with_drift(drift: Drift, errors: ErrorModel, cells: Cells, estimate: Floats) -> Distribution:
+    residual = errors.distribution(cells, estimate - drift.at(cells.covariates))
+    return shifted(residual, estimate, drift.extrapolation_error(cells.covariates))
 
 
 def _near_and_far(

@@ -48,6 +48,11 @@ class Uncertainty:
         return bool(self.labels)
 
     @property
+    def keywords(self) -> list[str]:
+        """Those that were given."""
+        return [name.replace("level", "interval") for name, value in vars(self).items() if value]
+
+    @property
     def labels(self) -> list[str]:
         return [
             *(() if self.level is None else ("lower", "upper")),

@@ -10,8 +10,8 @@ import xarray as xr
 from .._api.interpolation import interpolate
 from .._api.results import attribute_of
 from .._checks import is_auto
+from .._data.covariates import class_codes, is_categorical
 from .._errors import InputError, quietly
-from .._geometry.auxiliary import class_codes, is_categorical
 from .._inputs.areas import read_if_path
 from .._models.base import Model
 from .._options.interpolation import DATA, STATISTICS
@@ -113,7 +113,7 @@ def _summary(grid: xr.DataArray) -> str:
     return f"{words} ({crs.axis_info[0].unit_name}) in {name}"
 
 
-def _print_choices(model: Model[Any], grid: xr.DataArray) -> None:
+def _print_choices(model: Model, grid: xr.DataArray) -> None:
     """Print the values chosen for "auto" options, Auto's blend, and the covariates' effects."""
     open_options = [name for name, value in vars(model).items() if is_auto(value)]
     for name in (*open_options, "chosen", "scores", "coefficients"):
@@ -122,7 +122,7 @@ def _print_choices(model: Model[Any], grid: xr.DataArray) -> None:
 
 
 def _write_table(
-    args: Namespace, stations: gpd.GeoDataFrame, model: Model[Any], options: dict[str, Any]
+    args: Namespace, stations: gpd.GeoDataFrame, model: Model, options: dict[str, Any]
 ) -> None:
     """Write the points' own columns, followed by one column for each variable and statistic."""
     points = read_points(args, stations)

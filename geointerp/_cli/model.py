@@ -15,7 +15,7 @@ from .._variography.variogram import Variogram
 from .methods import method_options
 
 
-def chosen_model(args: Namespace) -> Model[Any]:
+def chosen_model(args: Namespace) -> Model:
     given: dict[str, Any] = method_options(args)
     if isinstance(terms := given.get("variogram"), tuple):
         if len(terms) not in (4, 5):

@@ -27,10 +27,10 @@ def rehearse(steps: Collection[str]) -> None:
     grid = Cells.on(Lattice(axis, axis, PLANE))
     fitted = (Fuzzy() if "auto" in steps else Nearest()).fit(points, values)
     if "interval" in steps:
-        fitted.calibrate()
-    fitted.evaluate(grid)
+        fitted._predictor.calibrate()
+    fitted._predictor.evaluate(grid)
     if "auto" in steps:
-        IDW(power=3, neighbors=None).fit(points, values).evaluate(grid)
+        IDW(power=3, neighbors=None).fit(points, values)._predictor.evaluate(grid)
     if "interval" in steps:
         fitted.predict_interval(points)
 

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from .._data.covariates import Covariate
+from .._data.observations import Observations
 from .._errors import InputError, warn
-from .._geometry.auxiliary import Covariate
-from .._geometry.sites import Sites
 from .._kernels.radial import MATERN, KernelParameters
-from .._types import Bools, Floats
+from .._types import Floats
 from .._variography.fitting import prior_cost, typical_range
 from .._variography.likelihood import Likelihood, Whitened
 from .ridge import Ridge, ridge, select
-from .terms import ClassEffects, Curve, Slope, Term, terms_for
+from .terms import ClassEffects, Curve, Slope, Term, label, terms_for
 
 _FEWEST_STATIONS = 4
 # A slope is thought to vary by this share from place to place, and beyond the stations' range.
@@ -31,6 +31,15 @@ _SLOPE_UNCERTAINTY = 0.3
 _LEAST_AXIS_SCALE = 0.3
 
 
+class DriftChoice(NamedTuple):
+    """What a fit chose, so that another needs only to find the coefficients."""
+
+    covariates: tuple[str, ...]
+    priors: dict[str, float]  # the variance of each term that was kept, by its `label`
+    correlation: KernelParameters
+    axis: tuple[str, float] | None  # a slope's label, and the distance that one unit counts for
+
+
 class DriftForm(NamedTuple):
     """What a method asks of its drift."""
 
@@ -38,6 +47,7 @@ class DriftForm(NamedTuple):
     as_distance: bool = False  # the strongest covariate may also be an axis of distance
     curved: bool = False
     correlation: KernelParameters | None = None  # if given, every term is kept and none is shrunk
+    chosen: DriftChoice | None = None
 
 
 class CovariateAxis(NamedTuple):
@@ -56,6 +66,7 @@ class Drift:
     local_variance: float = 0.0  # of a residual, given its neighbours
     axis: CovariateAxis | None = None
     equations: "_Equations | None" = None
+    choice: DriftChoice | None = None  # None if the data allowed none
 
     def at(self, covariates: Floats | None) -> Floats:
         assert covariates is not None
@@ -93,14 +104,12 @@ class Drift:
                 effects |= zip(names, centred.tolist(), strict=True)
         return effects
 
-    def refitted(self, sites: Sites, values: Floats, keep: Bools) -> "Drift":
-        """With the same terms and correlation, but coefficients from only some of the sites."""
+    def refitted(self, data: Observations) -> "Drift":
+        """With the same terms and correlation, but coefficients from other data."""
         if self.equations is None:
             return self
         correlation, prior = self.equations
-        problem = _Problem(
-            sites.subset(keep), values[keep], list(self.terms), self.axis and self.axis.term
-        )
+        problem = _Problem(data, list(self.terms), self.axis and self.axis.term)
         fitted = problem.solve(correlation, prior)[0]
         return replace(self, coefficients=tuple(fitted.coefficients[g] for g in problem.groups))
 
@@ -116,15 +125,15 @@ class _Equations(NamedTuple):
 
 
 class _Problem:
-    def __init__(self, sites: Sites, values: Floats, terms: list[Term], axis: Slope | None) -> None:
-        covariates = sites.auxiliary.covariates
-        assert covariates is not None
+    def __init__(self, data: Observations, terms: list[Term], axis: Slope | None) -> None:
+        assert data.covariates is not None
+        covariates, values = data.covariates.values, data.values
         columns = [term(covariates) for term in terms]
         edges = accumulate((each.shape[1] for each in columns), initial=0)
         self.groups = [slice(*ends) for ends in pairwise(edges)]
-        self._sites, self._has_axis = sites, axis is not None
+        self._sites, self._has_axis = data.sites, axis is not None
         series = np.column_stack([values - values.mean(), *columns]).T
-        self._likelihood = Likelihood(sites, series, axis(covariates)[:, 0] if axis else None)
+        self._likelihood = Likelihood(data, series, axis(covariates)[:, 0] if axis else None)
 
     def whiten(self, correlation: _Correlation, prior: Floats) -> Whitened:
         axis = np.append(np.zeros(self._sites.dimensions), correlation.axis_scale)
@@ -158,16 +167,18 @@ class _Problem:
         return minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options).x
 
 
-def fit_drift(sites: Sites, values: Floats, form: DriftForm) -> Drift:
-    covariates, kinds = sites.auxiliary.covariates, sites.auxiliary.kinds
-    assert covariates is not None
+def fit_drift(data: Observations, form: DriftForm) -> Drift:
+    assert data.covariates is not None
+    sites, values, kinds = data.sites, data.values, data.covariates.kinds
     if len(sites) < _FEWEST_STATIONS and form.correlation is None:
         warn(f"Covariates need at least {_FEWEST_STATIONS} stations, so they have no effect here.")
         return Drift(kinds)
-    terms = terms_for(covariates, kinds, form.curved)
+    terms = terms_for(data.covariates, form.curved)
     if not terms or np.ptp(values) == 0:
         return Drift(kinds)
-    problem = _Problem(sites, values, terms, None)
+    if form.chosen is not None:
+        return _as_chosen(data, kinds, terms, form.chosen)
+    problem = _Problem(data, terms, None)
     if form.correlation is not None:
         _check_term_count(problem.groups[-1].stop, len(sites))
         prior = np.full(problem.groups[-1].stop, 1e10)
@@ -206,11 +217,27 @@ def fit_drift(sites: Sites, values: Floats, form: DriftForm) -> Drift:
         return drift
 
     strongest = max(slopes, key=lambda pair: pair[0])[1]
-    problem = _Problem(sites, values, terms, strongest)
+    problem = _Problem(data, terms, strongest)
     correlation = problem.exponential(problem.fit_correlation(np.append(logs, 0), prior))
     if correlation.axis_scale < _LEAST_AXIS_SCALE * sites.spacing:
         return drift
     axis = CovariateAxis(strongest, correlation.axis_scale)
+    return _drift(kinds, terms, problem, _Equations(correlation, prior), axis)
+
+
+def _as_chosen(
+    data: Observations, kinds: tuple[Covariate, ...], terms: list[Term], chosen: DriftChoice
+) -> Drift:
+    kept = {label(term, kinds): term for term in terms if label(term, kinds) in chosen.priors}
+    axis = None
+    if chosen.axis and isinstance(slope := kept.get(chosen.axis[0]), Slope):
+        axis = CovariateAxis(slope, chosen.axis[1] * slope.deviation)
+    if not (terms := list(kept.values())):
+        return Drift(kinds, choice=chosen)
+    problem = _Problem(data, terms, axis and axis.term)
+    sizes = [group.stop - group.start for group in problem.groups]
+    prior = np.repeat([chosen.priors[name] for name in kept], sizes)
+    correlation = _Correlation(chosen.correlation, axis.scale if axis else 0.0)
     return _drift(kinds, terms, problem, _Equations(correlation, prior), axis)
 
 
@@ -224,6 +251,12 @@ def _drift(
     fitted, whitened = problem.solve(*equations)
     variance = fitted.unexplained / (len(whitened.deviations) - 1)
     kept = [(t, g) for t, g in zip(terms, problem.groups, strict=True) if equations.prior[g].any()]
+    choice = DriftChoice(
+        tuple(kind.name for kind in kinds),
+        {label(term, kinds): float(equations.prior[group][0]) for term, group in kept},
+        equations.correlation.parameters,
+        axis and (label(axis.term, kinds), axis.scale / axis.term.deviation),
+    )
     return Drift(
         kinds,
         tuple(term for term, _ in kept),
@@ -232,6 +265,7 @@ def _drift(
         variance * float(np.median(whitened.deviations)) ** 2,
         axis,
         equations._replace(prior=equations.prior[equations.prior > 0]) if kept else None,
+        choice,
     )
 
 

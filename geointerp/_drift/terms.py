@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._data.covariates import Covariate, CovariateTable
 from .._errors import InputError, warn
-from .._geometry.auxiliary import Covariate
 from .._types import Floats
 
 # Set by judgement. The curve is penalised, so more knots cost time but hardly change it.
@@ -81,7 +81,15 @@ def _spline_columns(values: Floats, knots: Floats) -> Floats:
 Term = Slope | ClassEffects | Curve
 
 
-def terms_for(covariates: Floats, kinds: tuple[Covariate, ...], curved: bool) -> list[Term]:
+def label(term: Term, kinds: tuple[Covariate, ...]) -> str:
+    """A name for the term that holds for other stations too."""
+    if isinstance(term, Curve):
+        return f"curve of {kinds[term.slope.column].name}"
+    return f"{'slope' if isinstance(term, Slope) else 'classes'} of {kinds[term.column].name}"
+
+
+def terms_for(table: CovariateTable, curved: bool) -> list[Term]:
+    covariates, kinds = table.values, table.kinds
     terms: list[Term] = []
     for column, (values, kind) in enumerate(zip(covariates.T, kinds, strict=True)):
         distinct, counts = np.unique(values, return_counts=True)

@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._calibration.distribution import ErrorModel
 from .._calibration.statistics import Uncertainty
+from .._contracts import Estimator, Predictor, SharedSlices
+from .._data.observations import Observations
+from .._data.table import StationTable, prepare
 from .._errors import warn, warning_once
-from .._geometry.auxiliary import NO_CHANNELS, Channels
 from .._geometry.cells import Cells
-from .._geometry.cleaning import clean_readings
 from .._geometry.sites import Sites
 from .._geometry.space import Space
-from .._models.protocols import Method, Predictor, SharedSlices
 from .._options.spelling import keyword
 from .._threads import thread_map
 from .._types import Floats
+
+FittedSlice = tuple[Predictor | None, ErrorModel | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,43 +25,39 @@ class FittedSlices:
     """The fitted model of each slice, in row-major order of `shape`."""
 
     fits: list[Predictor | None]  # None for a slice with no station
+    errors: list[ErrorModel | None]  # None too where no statistic needs it
     shape: tuple[int, ...]
     shared: SharedSlices | None
+
+    @classmethod
+    def of(cls, pairs: list[FittedSlice], shape: tuple[int, ...]) -> "FittedSlices":
+        fits = [fit for fit, _ in pairs]
+        shared = next((fit.shared_with(fits) for fit in fits if fit is not None), None)
+        return cls(fits, [errors for _, errors in pairs], shape, shared)
 
 
 @dataclass(frozen=True)
 class FitOptions:
     """Everything that a fit needs besides the readings."""
 
-    model: Method
+    estimator: Estimator
     space: Space
     uncertainty: Uncertainty | None
     reports_gaps: bool = True
-    channels: Channels = NO_CHANNELS
 
-    def fit(self, points: Floats, values: Floats) -> FittedSlices:
-        """Fit to values of shape (..., stations), or with channels (..., channel, stations)."""
-
-        def fit_slice(readings: tuple[Sites, Floats] | None) -> Predictor | None:
-            if readings is None:
-                return None
-            fitted = self.model.fit_sites(*readings)
-            warn_if_collinear(fitted)
-            if self.uncertainty:
-                self.uncertainty.warn_if_unsupported(fitted.calibrate())
-            return fitted
-
+    def fit(self, table: StationTable) -> FittedSlices:
         with warning_once():
-            slices = clean_readings(
-                points,
-                values,
-                self.space,
-                report_gaps=self.reports_gaps,
-                channels=self.channels,
-            )
-            fits = thread_map(fit_slice, slices)
-        shape = values.shape[: -2 if self.channels.are_present else -1]
-        return FittedSlices(fits, shape, self.model.share_slices(fits))
+            slices = prepare(table, self.space, report_gaps=self.reports_gaps)
+            return FittedSlices.of(thread_map(self._fit_slice, slices), table.values.shape[:-1])
+
+    def _fit_slice(self, data: Observations | None) -> FittedSlice:
+        if data is None:
+            return None, None
+        warn_if_collinear(fitted := self.estimator.fit_to(data))
+        if not self.uncertainty:
+            return fitted, None
+        self.uncertainty.warn_if_unsupported((errors := fitted.calibrate()).stations)
+        return fitted, errors
 
 
 # The surface is tested on each side of collinear stations, at this fraction of their extent. It was
@@ -68,11 +67,11 @@ _PROBE_OFFSET = 0.25
 
 def warn_if_collinear(fitted: Predictor) -> None:
     """Warn if nearly collinear stations make the surface extrapolate far beyond the readings."""
-    sites, values = fitted.sites, fitted.values
+    sites, values = fitted.data.sites, fitted.data.values
     probes = sites.cached("collinear_probes", lambda: _probe_points(sites))
     if probes is None or not (span := np.ptp(values)):
         return
-    covariates = sites.auxiliary.take(np.zeros(len(probes), int)).covariates
+    covariates = fitted.data.columns_at(np.zeros(len(probes), int))
     estimates = fitted.evaluate(Cells.at(probes).with_covariates(covariates)).values
     if (np.abs(estimates - values.mean()) > 3 * span).any():
         warn(

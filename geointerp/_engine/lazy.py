@@ -5,6 +5,7 @@ import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -16,6 +17,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
 from .._dask import array_from_graph
+from .._data.table import StationTable
 from .._errors import InputError, TooLargeError
 from .._geometry.cells import Lattice
 from .._geometry.space import Space
@@ -27,7 +29,6 @@ from .fitting import FitOptions, FittedSlices
 from .predict import OutputOptions, predict
 
 Chunks = tuple[tuple[int, ...], ...]
-StationBatch = tuple[Floats, Floats]  # points, and values as (..., points)
 
 # The target size of a chunk is 128 MiB, which is dask's own default.
 _CHUNK_BYTES = 2**27
@@ -87,17 +88,15 @@ def _array_of_fits(
     return array_from_graph(graph, name, chunks, np.empty((0,) * len(chunks), object))
 
 
-def distribute_fits(
-    fitted_slices: FittedSlices, fit_options: FitOptions, chunks: Chunks, token: str
-) -> da.Array:
+def distribute_fits(fitted_slices: FittedSlices, chunks: Chunks, token: str) -> da.Array:
     """Split slices that are already fitted into one graph key for each chunk."""
     numbers = np.arange(len(fitted_slices.fits)).reshape(fitted_slices.shape)
     edges = [np.cumsum((0, *sizes)) for sizes in chunks]
 
     def node(key: tuple[Any, ...]) -> DataNode:
         part = numbers[tuple(slice(*at[i : i + 2]) for at, i in zip(edges, key[1:], strict=True))]
-        fits = [fitted_slices.fits[number] for number in part.flat]
-        return DataNode(key, FittedSlices(fits, part.shape, fit_options.model.share_slices(fits)))
+        pairs = [(fitted_slices.fits[i], fitted_slices.errors[i]) for i in part.flat]
+        return DataNode(key, FittedSlices.of(pairs, part.shape))
 
     return _array_of_fits("fitted", tokenize(token, chunks), chunks, node)
 
@@ -114,24 +113,20 @@ def fit_lazily(batches: NDArray[Any], fit_options: FitOptions, chunks: Chunks) -
     return _array_of_fits("fit", token, chunks, node, list(batches.flat))
 
 
-def station_batches(points: Floats, values: da.Array) -> NDArray[np.object_]:
-    """Return one delayed batch of all the stations for each chunk of slices."""
-    shared = delayed(points, name=f"stations-{tokenize(points)}")
-    blocks = values.rechunk({-1: -1}).to_delayed()
-    batches = np.empty(blocks.shape, object)
-    for index in np.ndindex(blocks.shape):
-        batches[index] = delayed(_batch, pure=True)(shared, blocks[index])
+def station_batches(table: StationTable) -> NDArray[np.object_]:
+    """Return one delayed table of all the stations for each chunk of slices."""
+    points = delayed(table.points, name=f"stations-{tokenize(table.points)}")
+    blocks = replace(table, points=None).map(lambda array: array.rechunk({-1: -1}).to_delayed())
+    batches = np.empty(blocks.values.shape, object)
+    for index in np.ndindex(batches.shape):
+        batches[index] = delayed(replace, pure=True)(blocks.map(itemgetter(index)), points=points)
     return batches
 
 
-def _batch(points: Floats, values: Floats) -> StationBatch:
-    return points, values
-
-
-def _fit(fit_options: FitOptions, *batches: StationBatch) -> FittedSlices:
-    points, values = zip(*batches, strict=True)
+def _fit(fit_options: FitOptions, *batches: StationTable) -> FittedSlices:
+    table = batches[0].map(lambda *arrays: np.concatenate(arrays, axis=-1), *batches[1:])
     with serially():
-        return fit_options.fit(np.concatenate(points), np.concatenate(values, axis=-1))
+        return fit_options.fit(replace(table, points=np.concatenate([b.points for b in batches])))
 
 
 def predict_lazily(

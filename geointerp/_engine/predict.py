@@ -7,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .._calibration.distribution import ErrorModel
 from .._calibration.statistics import Uncertainty
+from .._contracts import Predictor
 from .._geometry.cells import Cells
 from .._geometry.masks import PolygonMask, in_hull
 from .._geometry.neighbors import nearest_distance
 from .._geometry.targets import Grid, Selection, Target
-from .._models.protocols import Predictor
 from .._threads import thread_count, thread_map
 from .._types import Bools, Floats
 from .fitting import FittedSlices
@@ -104,7 +105,8 @@ class _Block:
             else None
         )
         # Slices with the same stations are evaluated in a row, to share a neighbour search.
-        for index in sorted(range(len(fits)), key=lambda i: id(getattr(fits[i], "sites", None))):
+        stations = [id(fit and fit.data.sites) for fit in fits]
+        for index in sorted(range(len(fits)), key=stations.__getitem__):
             layers = out[:, index]
             holes = None if known is None else ~np.isfinite(known[index])
             if (fit := fits[index]) is None:
@@ -112,7 +114,14 @@ class _Block:
             else:
                 table, lacking = self._covariates_of(index, fit)
                 precomputed = None if shared is None else shared[index]
-                self._fill_slice(layers, fit, cells.with_covariates(table), holes, precomputed)
+                self._fill_slice(
+                    layers,
+                    fit,
+                    self.fitted_slices.errors[index],
+                    cells.with_covariates(table),
+                    holes,
+                    precomputed,
+                )
                 if lacking is not None:
                     layers[:, lacking.reshape(self.target.shape)] = np.nan
             if known is not None and holes is not None:
@@ -137,7 +146,7 @@ class _Block:
 
         Those cells are given a station's values, so that no model has to cope with NaN.
         """
-        if (at_stations := fit.sites.auxiliary.covariates) is None:
+        if (at_stations := fit.data.columns_at(slice(1))) is None:
             return None, None
         slices, shape = self.fitted_slices.shape, self.target.shape
         planes = (np.broadcast_to(each, (*slices, *shape)) for each in self.covariates)
@@ -163,6 +172,7 @@ class _Block:
         self,
         out: NDArray[Any],
         fit: Predictor,
+        errors: ErrorModel | None,
         cells: Cells,
         holes: Bools | None,
         precomputed: Floats | None,
@@ -177,27 +187,29 @@ class _Block:
             out[0] = precomputed.reshape(self.target.shape)
         elif holes is not None and holes.mean() < _SPARSE_HOLE_FRACTION:
             for layer, values in zip(
-                out, self._statistics(fit, cells.take(holes.ravel())), strict=True
+                out, self._statistics(fit, errors, cells.take(holes.ravel())), strict=True
             ):
                 layer[holes] = values
         else:
-            for layer, values in zip(out, self._statistics(fit, cells), strict=True):
+            for layer, values in zip(out, self._statistics(fit, errors, cells), strict=True):
                 layer[...] = np.broadcast_to(values, len(cells)).reshape(layer.shape)
         if excluded is not None:
             out[:, excluded] = np.nan
 
-    def _statistics(self, fit: Predictor, cells: Cells) -> list[Floats | float]:
+    def _statistics(
+        self, fit: Predictor, errors: ErrorModel | None, cells: Cells
+    ) -> list[Floats | float]:
         estimate, counts = fit.evaluate(cells)
         layers: dict[str, Floats | float] = {"estimate": estimate, "count": counts}
-        if self.output.uncertainty:
-            layers |= self.output.uncertainty.of(fit.distribution(cells, estimate))
+        if errors is not None:
+            layers |= self.output.uncertainty.of(errors.distribution(cells, estimate))
         if self.output.diagnostics:
-            layers["distance"] = nearest_distance(fit.sites, cells)
+            layers["distance"] = nearest_distance(fit.data.sites, cells)
         return [layers[name] for name in self.output.statistics]
 
     def _excluded_cells(self, fit: Predictor, cells: Cells) -> Bools | None:
         """Find the cells beyond `max_distance`, or outside the convex hull of the stations."""
-        sites, limit, excluded = fit.sites, self.output.max_distance, None
+        sites, limit, excluded = fit.data.sites, self.output.max_distance, None
         if self.output.mask == "convex_hull":
             shape = self.target.shape if cells.lattice else (len(cells),)
             excluded = ~in_hull(sites, cells.world, shape).reshape(self.target.shape)

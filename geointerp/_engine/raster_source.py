@@ -1,6 +1,8 @@
 """Use a raster's valid cells as stations: all of them, or only those around its holes."""
 
 import math
+from dataclasses import replace
+from operator import itemgetter
 
 import dask.array as da
 import numpy as np
@@ -10,9 +12,9 @@ from pyproj import Transformer
 from scipy.ndimage import maximum_filter
 
 from .._checks import check_memory
+from .._data.table import StationTable
 from .._geometry.targets import Grid
 from .._types import Floats
-from .lazy import StationBatch
 
 # This is a rough allowance for the coordinates, values and search tree of one station.
 _BYTES_PER_STATION = 200
@@ -54,25 +56,26 @@ def check_station_count(shape: tuple[int, ...]) -> None:
 
 
 def valid_cells(
-    values: Floats, grid: Grid, margin: int | None, to_target_crs: Transformer | None
-) -> StationBatch:
-    """Return the valid cells of an array of shape (..., y, x) as stations.
+    table: StationTable, grid: Grid, margin: int | None, to_target_crs: Transformer | None
+) -> StationTable:
+    """Return the valid cells of arrays of shape (..., y, x) as stations.
 
-    With a `margin`, only the cells that near a hole are returned, and `values` must extend that
+    With a `margin`, only the cells that near a hole are returned, and the arrays must extend that
     many cells beyond the grid on each side.
     """
-    chosen = np.isfinite(values)
+    chosen = np.isfinite(table.values)
+    for array in table.extras.values():
+        chosen &= np.isfinite(array)
     if margin is not None:
-        size = (1,) * (values.ndim - 2) + (2 * margin + 1,) * 2
+        size = (1,) * (chosen.ndim - 2) + (2 * margin + 1,) * 2
         chosen &= maximum_filter(~chosen, size)
-        chosen, values = (
-            chosen[..., margin:-margin, margin:-margin],
-            values[..., margin:-margin, margin:-margin],
-        )
+        inner = itemgetter(np.s_[..., margin:-margin, margin:-margin])
+        chosen, table = inner(chosen), table.map(inner)
     anywhere = chosen.any(axis=tuple(range(chosen.ndim - 2)))
     x, y = (axis[anywhere] for axis in grid.coordinates())
     points = np.column_stack(to_target_crs.transform(x, y) if to_target_crs else (x, y))
-    return points, np.where(chosen[..., anywhere], values[..., anywhere], np.nan)
+    table = table.map(lambda array: np.where(chosen[..., anywhere], array[..., anywhere], np.nan))
+    return replace(table, points=points)
 
 
 def with_margin(values: Floats, margin: int | None) -> Floats:
@@ -83,19 +86,21 @@ def with_margin(values: Floats, margin: int | None) -> Floats:
 
 
 def raster_batches(
-    values: da.Array, grid: Grid, margin: int | None, to_target_crs: Transformer | None
+    table: StationTable, grid: Grid, margin: int | None, to_target_crs: Transformer | None
 ) -> NDArray[np.object_]:
     """Apply `valid_cells` lazily to each chunk, giving (*chunks of slices, batches)."""
     if margin is not None:
-        depth = {values.ndim - 2: margin, values.ndim - 1: margin}
-        values = da.overlap.overlap(values, depth, boundary=dict.fromkeys(depth, 0))
+        depth = {table.values.ndim - 2: margin, table.values.ndim - 1: margin}
+        table = table.map(lambda array: da.overlap.overlap(array, depth, dict.fromkeys(depth, 0)))
     padding = 2 * (margin or 0)
-    rows, columns = (np.cumsum([0, *(n - padding for n in sizes)]) for sizes in values.chunks[-2:])
-    blocks = values.to_delayed()
-    batches = np.empty(blocks.shape, object)
-    for *slices, i, j in np.ndindex(blocks.shape):
+    rows, columns = (
+        np.cumsum([0, *(n - padding for n in sizes)]) for sizes in table.values.chunks[-2:]
+    )
+    blocks = table.map(da.Array.to_delayed)
+    batches = np.empty(blocks.values.shape, object)
+    for *slices, i, j in np.ndindex(batches.shape):
         part = grid.window((slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
         batches[*slices, i, j] = delayed(valid_cells, pure=True)(
-            blocks[*slices, i, j], part, margin, to_target_crs
+            blocks.map(itemgetter((*slices, i, j))), part, margin, to_target_crs
         )
     return batches.reshape(*batches.shape[:-2], -1)

@@ -56,7 +56,7 @@ class Cells:
     world: Floats
     lattice: Lattice | None = None
     excluded: Ints | None = None
-    covariates: Floats | None = None  # as (m, columns), matching the sites' `Auxiliary`
+    covariates: Floats | None = None  # as (m, columns), matching the stations' `Observations`
     _last: dict[str, tuple[object, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +14,6 @@ from .._errors import InputError, warn
 from .._options.spelling import keyword, option_name
 from .._types import Bools, Floats, Ints
 from .._units import Distance, to_length
-from .auxiliary import NO_AUXILIARY, Auxiliary
-from .cells import Cells
 from .kd_tree import KDTree, tree_of
 from .space import COLLINEAR_RATIO, MetricTransform, Rescale, Space, anisotropy_matrix, axis_scales
 
@@ -42,7 +40,6 @@ class Sites:
     space: Space
     rows: Ints  # the site of each of the user's rows, or -1
     transform: MetricTransform = field(default_factory=MetricTransform)
-    auxiliary: Auxiliary = NO_AUXILIARY
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -150,22 +147,7 @@ class Sites:
         """Some of the sites, in world coordinates."""
         renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
         world = self.world[keep]
-        return Sites(
-            world, world, self.space, renumbered[self.rows], auxiliary=self.auxiliary.take(keep)
-        )
-
-    def with_auxiliary(self, auxiliary: Auxiliary) -> "Sites":
-        """The same positions with other covariates or errors. What is `cached` is shared."""
-        if auxiliary is self.auxiliary:
-            return self
-        sites = replace(self, auxiliary=auxiliary)
-        object.__setattr__(sites, "_cache", self._cache)
-        return sites
-
-    def cells(self, index: Ints, excluded: Ints | None = None) -> Cells:
-        """Some of the sites as places to predict at, with their covariates."""
-        covariates = self.auxiliary.take(index).covariates
-        return Cells.at(self.world[index], excluded).with_covariates(covariates)
+        return Sites(world, world, self.space, renumbered[self.rows])
 
     def length(self, name: str, distance: Distance) -> float:
         """A distance option in transformed units. A plain number is in those units already."""
@@ -209,7 +191,7 @@ class Sites:
             transform = self._metric_transform(rescale, anisotropy)
             sites = Sites(transform.apply(self.world), self.world, self.space, self.rows, transform)
             latest = self._cache["transformed"] = key, sites
-        return latest[1].with_auxiliary(self.auxiliary)
+        return latest[1]
 
     def _metric_transform(
         self, rescale: Rescale, anisotropy: tuple[float, float] | None
@@ -228,7 +210,9 @@ class Sites:
         return MetricTransform(origin, matrix, scale, anisotropy is not None)
 
 
-def find_sites(points: Floats, valid: Bools, space: Space, are_classes: bool = False) -> Sites:
+def find_sites(
+    points: Floats, valid: Bools, space: Space, merging: str = "the mean of their values"
+) -> Sites:
     """Sort the valid rows by position, and merge duplicate points."""
     used = np.flatnonzero(valid)
     world = space.to_world(points.take(used, axis=0))
@@ -253,7 +237,6 @@ def find_sites(points: Floats, valid: Bools, space: Space, are_classes: bool = F
     rows[used[order]] = (np.cumsum(first) - 1)[representative][site]
     world = world.compress(first, axis=0)
     if duplicates := len(used) - len(world):
-        merging = "their commonest class" if are_classes else "the mean of their values"
         warn(
             f"Merged {duplicates} of {len(used)} stations with another at the same position "
             f"(duplicate points), and took {merging}."

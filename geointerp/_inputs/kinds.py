@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration.statistics import Uncertainty
+from .._contracts import Predictor
+from .._data.kinds import Classes, ValueKind
 from .._engine.fitting import FittedSlices
-from .._errors import InputError, warn
-from .._geometry.auxiliary import Channels
+from .._errors import warn
 from .._geometry.cells import Cells
 from .._models.base import Model
-from .._models.protocols import Method, Predictor
-from .._models.wrappers.classes import Classifier, refuse_for_classes
 from .._options.spelling import keyword
 from .._rasters.directions import recorded_period
 from .._types import Floats
@@ -28,34 +26,15 @@ _FEWEST_ZEROS = 3
 _PROBES = 500
 
 
-def method_for(
-    model: Model[Any], variable: InputVariable, channels: Channels, wanted: Uncertainty
-) -> tuple[Method, Channels]:
-    """What to fit to the variable, and how to merge its duplicate points."""
-    asked = {
-        "interval": wanted.level,
-        "std": wanted.std,
-        "quantiles": wanted.quantiles,
-        "exceeds": wanted.exceeds,
-        "sigma": channels.has_sigma,
-    }
+def kind_of(variable: InputVariable, model: Model) -> ValueKind:
     if variable.classes is not None:
-        refuse_for_classes(name for name, value in asked.items() if value)
-        return Classifier(model, frozenset(variable.classes)), channels._replace(are_classes=True)
-    for name in ("quantiles", "exceeds"):
-        if model.period and asked[name]:
-            raise InputError(
-                f"Directions have no order, so {keyword(name)} has no meaning with "
-                f"{keyword('period')}. Give {keyword('interval')} or {keyword('std', True)}."
-            )
-    if isinstance(variable.values, np.ndarray):
-        model.check_readings(variable.values)
+        return Classes(tuple(variable.classes))
     if not (model.period or model.limits) and (period := _likely_period(variable)):
         warn(
             f"{variable.name or 'The variable'!r} looks like a direction, but is interpolated as a "
             f"plain number, so that 350° and 10° give 180°. Give {keyword('period', period)}."
         )
-    return model, channels._replace(period=model.period)
+    return model.kind
 
 
 def _likely_period(variable: InputVariable) -> float | None:
@@ -79,7 +58,7 @@ def _period_by_name(variable: InputVariable) -> float | None:
 
 
 def warn_if_negative(
-    model: Model[Any],
+    model: Model,
     variable: InputVariable,
     fitted_slices: FittedSlices,
     estimates: NDArray[Any] | None,
@@ -101,10 +80,10 @@ def warn_if_negative(
 
 
 def _between_stations(fit: Predictor) -> Floats:
-    sites = fit.sites
+    sites = fit.data.sites
     index = sites.sample(_PROBES)
     others = sites.tree.query(sites.points[index], [min(4, len(sites))])[1][:, 0]
     points = (sites.world[index] + sites.world[others]) / 2
     if sites.space.is_spherical:
         points *= sites.space.radius / np.linalg.norm(points, axis=1, keepdims=True)
-    return fit.evaluate(Cells.at(points).with_covariates(sites.cells(index).covariates)).values
+    return fit.evaluate(Cells.at(points).with_covariates(fit.data.columns_at(index))).values

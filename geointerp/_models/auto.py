@@ -1,41 +1,44 @@
 """A blend of the other methods, weighted by how each predicts held-out stations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
-from .._calibration.holdout import for_scoring
-from .._drift.regression import fit_drift
+from .._calibration.distribution import ErrorModel
+from .._calibration.intervals import calibrate
+from .._contracts import Estimate, Estimator, Predictor, Report
+from .._data.observations import Observations
+from .._drift.regression import Drift, DriftForm, fit_drift
 from .._drift.terms import terms_for
 from .._errors import quietly
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites
 from .._options.methods import METHODS
 from .._options.option import with_parameters
-from .._types import Bools, Floats, Ints
+from .._selection.gaps import gap_trials
+from .._selection.holdouts import Fold, Holdout, for_scoring
+from .._selection.search import errors_of
+from .._selection.stacking import stacking_weights
+from .._stages.drift import FittedWithDrift, effect_settings
+from .._types import Floats
 from .base import DistanceModel
 from .fitted import Fitted
 from .fuzzy import Fuzzy
-from .gap_trials import gap_trials, without_gap_trials
 from .idw import IDW
 from .kriging import Kriging
 from .loess import Loess
-from .protocols import Estimate
 from .rbf import RBF
-from .with_drift import FittedWithDrift, effect_settings
 
 
 class _Prior(NamedTuple):
     weights: dict[str, float]
-    precision: float  # 10 is as if each weight were known to within about 0.3
+    precision: float
 
-    def of(self, names: list[str]) -> "_Prior":
-        return self._replace(weights={name: self.weights[name] for name in names})
+    def stacked(self, names: list[str], errors: Floats) -> Floats:
+        return stacking_weights(errors, [self.weights[name] for name in names], self.precision)
 
 
 # These constants were set by judgement. Stacking shrinks its weights towards the prior ones, in
@@ -44,7 +47,6 @@ _CURVED = "kriging_nonlinear"  # the member whose covariates may have curved eff
 _PLAIN = _Prior({"kriging": 0.55, "rbf": 0.15, "idw": 0.15, "fuzzy": 0.15, "loess": 0.0}, 10.0)
 # Members that share a drift differ less, so chance decides more of their held-out errors.
 _WITH_COVARIATES = _Prior({**_PLAIN.weights, "kriging": 0.2, _CURVED: 0.35}, 30.0)
-_LEAST_WEIGHT = 0.05  # a smaller share is not worth the time of another map
 _FOLDS = 5
 _FEWEST_STATIONS = 8  # with fewer, held-out errors cannot rank the methods
 _MOST_SCORED = 2000  # more stations would rank the methods more surely, but more slowly
@@ -53,7 +55,7 @@ _PATCHES = 16
 
 @with_parameters(*METHODS["auto"].options)
 @dataclass(frozen=True)
-class Auto(DistanceModel["FittedAuto"]):
+class Auto(DistanceModel):
     """Let cross-validation choose: a blend of kriging, splines, IDW, fuzzy regression and LOESS.
 
     Each method is tuned and then predicts held-out stations. The weights are those that give the
@@ -81,7 +83,7 @@ class Auto(DistanceModel["FittedAuto"]):
     def neighbor_count(self) -> int | None:
         return Kriging().neighbor_count()
 
-    def _candidates(self) -> dict[str, DistanceModel[Any]]:
+    def _candidates(self) -> dict[str, DistanceModel]:
         options: dict[str, Any] = {"rescale": self.rescale} if self.rescale else {}
         if self.anisotropy is not None:
             options["anisotropy"] = self.anisotropy
@@ -97,153 +99,131 @@ class Auto(DistanceModel["FittedAuto"]):
     def metric_sites(self, sites: Sites) -> Sites:
         return sites  # each member measures distances in its own way
 
-    def fit_numbers(self, sites: Sites, values: Floats) -> "FittedAuto":
-        return self._fit(sites, values)  # the members settle anisotropy="auto" for themselves
+    def for_numbers(self) -> Estimator:
+        return self  # each member has a drift of its own
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedAuto":
+    def fit_to(self, data: Observations) -> "FittedAuto":
+        return self._fit(data)  # the members settle anisotropy="auto" for themselves
+
+    def _fit(self, data: Observations) -> "FittedAuto":
         candidates, prior = self._candidates(), _PLAIN
-        if sites.is_nearly_collinear:  # a thin-plate spline would extrapolate a slope across them
+        if data.sites.is_nearly_collinear:  # a thin plate would extrapolate a slope across them
             candidates["rbf"] = replace(candidates["rbf"], kernel="linear")  # type: ignore[call-arg]
-        if (covariates := sites.auxiliary.covariates) is not None:
-            candidates[_CURVED] = candidates["kriging"]
-            prior = _WITH_COVARIATES
-        if len(sites) < _FEWEST_STATIONS or np.ptp(values) == 0:
-            plain = IDW(rescale=self.rescale, anisotropy=self.anisotropy).fit_sites(sites, values)
-            return FittedAuto(self, sites, values, {"idw": plain}, np.ones((1 + _FOLDS, 1)), {})
+        if len(data) < _FEWEST_STATIONS or np.ptp(data.values) == 0:
+            plain = IDW(rescale=self.rescale, anisotropy=self.anisotropy).for_numbers().fit_to(data)
+            return FittedAuto(self, data, {"idw": plain}, np.ones((1 + _FOLDS, 1)), {})
+        if data.covariates is not None:
+            candidates[_CURVED], prior = candidates["kriging"], _WITH_COVARIATES
+            terms_for(data.covariates, curved=False)  # for its warnings
 
-        if covariates is not None:
-            terms_for(covariates, sites.auxiliary.kinds, curved=False)  # for its warnings
-        sample, readings = _patches(sites, values)
-        with quietly():
-            fits = _fit_members(candidates, sample, readings)
-        holdout = for_scoring(sample)
-        stations = holdout[:, 0]
-        errors = np.column_stack([fit.held_out(holdout) for fit in fits.values()])
-        errors = np.nan_to_num(errors, nan=readings.mean()) - readings[stations, None]
+        sample = _patches(data)
+        fits, cases = _fit_members(candidates, sample), for_scoring(sample.sites)
+        errors = _errors(list(fits.values()), [cases], sample)
         scores = dict(zip(fits, np.sqrt((errors**2).mean(axis=0)).tolist(), strict=True))
-
-        weights = np.tile(_stacking_weights(errors, prior), (1 + _FOLDS, 1))
-        if sample is sites:
-            weights[1:] = [
-                _stacking_weights(errors[_fold(stations) != fold], prior) for fold in range(_FOLDS)
-            ]
+        weights = np.tile(prior.stacked(list(fits), errors), (1 + _FOLDS, 1))
+        if sample is data:
+            for fold in range(_FOLDS):
+                others = errors[cases.stations % _FOLDS != fold]
+                weights[1 + fold] = prior.stacked(list(fits), others)
         used = weights.sum(axis=0) > 0
-        if sample is not sites:  # patches cannot show how a method crosses a gap
-            used[0] |= bool(gap_trials(sites))  # kriging, which was fitted for that
+        if sample is not data:  # patches cannot show how a method crosses a gap
+            used[0] |= bool(trials := gap_trials(data))  # kriging, which was fitted for that
             names = list(compress(fits, used))
-            with quietly():
-                fits |= _fit_members({name: candidates[name] for name in names}, sites, values)
-            if len(names) > 1 and gap_trials(sites):
-                in_gaps = _gap_errors([fits[name] for name in names], sites, values)
-                weights[:, used] = _stacking_weights(
-                    np.vstack([errors[:, used], in_gaps]), prior.of(names)
-                )
+            fits |= _fit_members({name: candidates[name] for name in names}, data)
+            if len(names) > 1 and trials:
+                in_gaps = _errors([fits[name] for name in names], trials, data)
+                weights[:, used] = prior.stacked(names, np.vstack([errors[:, used], in_gaps]))
                 used = weights[0] > 0
-        members = dict(compress(fits.items(), used))
-        return FittedAuto(self, sites, values, members, weights[:, used], scores)
+        return FittedAuto(self, data, dict(compress(fits.items(), used)), weights[:, used], scores)
 
 
-def _gap_errors(fits: list[Fitted[Any]], sites: Sites, values: Floats) -> Floats:
-    """As (cases, fits). A case that a method cannot predict counts as if it gave the mean."""
-    trials = gap_trials(sites)
-    predicted = [np.concatenate([fit.held_out_together(*each) for each in trials]) for fit in fits]
-    observed = np.concatenate([values[trial.stations] for trial in trials])
-    return (np.nan_to_num(predicted, nan=values.mean()) - observed).T
+@dataclass(frozen=True)
+class Blend:
+    """What `Auto` chose."""
+
+    model: Auto
+    members: dict[str, Estimator]
+    weights: list[list[float]]
+    scores: dict[str, float]
+
+    def fit_to(self, data: Observations) -> "FittedAuto":
+        with quietly():
+            fits = {name: member.fit_to(data) for name, member in self.members.items()}
+        return FittedAuto(self.model, data, fits, np.array(self.weights), self.scores)
 
 
-def _fit_members(
-    models: dict[str, DistanceModel[Any]], sites: Sites, values: Floats
-) -> dict[str, Fitted[Any]]:
+def _errors(fits: list[Predictor], holdouts: Sequence[Holdout], data: Observations) -> Floats:
+    """As (cases, fits)."""
+    by_fit = [[errors_of(fit.held_out(cases), cases, data) for cases in holdouts] for fit in fits]
+    return np.column_stack([*map(np.concatenate, by_fit)])
+
+
+@quietly()
+def _fit_members(models: dict[str, DistanceModel], data: Observations) -> dict[str, Predictor]:
     """With covariates, every member but plain kriging may have curved effects."""
-    if not sites.auxiliary.kinds:
-        return {name: model.fit_sites(sites, values) for name, model in models.items()}
-    shared_drift = cache(lambda form: fit_drift(sites, values, form))
-    fits: dict[str, Fitted[Any]] = {}
+    if data.covariates is None:
+        return {name: model.for_numbers().fit_to(data) for name, model in models.items()}
+    drifts: dict[DriftForm, Drift] = {}
+    fits: dict[str, Predictor] = {}
     for name, model in models.items():
-        form = model.drift_form(sites)._replace(curved=name != "kriging")
-        fits[name] = FittedWithDrift(
-            model, sites, values, form, shared_drift(form._replace(in_solve=False))
-        )
+        form = model.drift_form(data.sites)._replace(curved=name != "kriging")
+        if (shared := form._replace(in_solve=False)) not in drifts:
+            drifts[shared] = fit_drift(data, shared)
+        fits[name] = FittedWithDrift(model, data, form, drifts[shared])
     return fits
 
 
-def _patches(sites: Sites, values: Floats) -> tuple[Sites, Floats]:
+def _patches(data: Observations) -> Observations:
     """Sample whole patches, which keep the network's density as a random sample would not."""
-    if len(sites) <= _MOST_SCORED:
-        return sites, values
+    if len(sites := data.sites) <= _MOST_SCORED:
+        return data
     keep = np.zeros(len(sites), dtype=bool)
     ranks = range(1, _MOST_SCORED // _PATCHES + 1)
     keep[sites.tree.query(sites.points[sites.sample(_PATCHES)], ranks)[1]] = True
-    return without_gap_trials(sites.subset(keep)), values[keep]
-
-
-def _fold(stations: Ints) -> Ints:
-    return stations % _FOLDS
-
-
-def _stacking_weights(errors: Floats, expected: _Prior) -> Floats:
-    """Stacking (Breiman, 1996): least squares with non-negative weights that sum to 1."""
-    count = errors.shape[1]
-    best = max((errors**2).mean(axis=0).min(), 1e-24 * (errors**2).mean(), 1e-300)
-    data = errors / np.sqrt(2 * best)  # each station is held out twice
-    shares = np.array(list(expected.weights.values())) / sum(expected.weights.values())
-    prior = np.sqrt(expected.precision) * (np.eye(count) - shares[:, None])
-    # With the weights' sum fixed, both terms are a norm of (matrix @ weights). The smallest such
-    # norm has the same direction as the solution that also asks for a sum of 1.
-    system = np.vstack([data, prior, np.full(count, np.sqrt(len(errors)))])
-    weights = nnls(system, np.append(np.zeros(len(system) - 1), 1.0))[0]
-    weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
-    return weights / weights.sum()
+    return replace(data.subset(keep), is_sample=True)
 
 
 class FittedAuto(Fitted[Auto]):
-    """A blend of fitted models.
-
-    Attributes
-    ----------
-    weights : dict
-        The share of each method that was chosen.
-    members : dict
-        Those methods' fitted models.
-    scores : dict
-        The held-out RMSE of every method that was tried.
-    """
+    """A blend of fits. The first row of `weights` is the map's, and the others are the folds'."""
 
     def __init__(
         self,
         model: Auto,
-        sites: Sites,
-        values: Floats,
-        fits: Mapping[str, Fitted[Any]],
+        data: Observations,
+        fits: Mapping[str, Predictor],
         weights: Floats,
         scores: dict[str, float],
     ) -> None:
-        leader = list(fits.values())[weights[0].argmax()]
-        super().__init__(model, sites, values, leader.drift)
+        super().__init__(model, data)
         self._fits, self._weights_by_fold = list(fits.values()), weights[1:]
+        self._drift = self._fits[weights[0].argmax()].report().drift
         self.weights = {name: w for name, w in zip(fits, weights[0].tolist(), strict=True) if w}
-        self.members = {name: fits[name] for name in self.weights}
-        self.scores = scores
+        self.members, self.scores = {name: fits[name] for name in self.weights}, scores
+        members = {name: fit.settled for name, fit in fits.items()}
+        self.settled = Blend(model, members, weights.tolist(), scores)
 
     @property
     def coefficients(self) -> dict[str, float]:
         """The members' linear effects of the covariates, blended as the members are."""
         blend: dict[str, float] = {}
         for method, member in self.members.items():
-            for name, effect in (member.drift.effects if member.drift else {}).items():
+            drift = member.report().drift
+            for name, effect in (drift.effects if drift else {}).items():
                 blend[name] = blend.get(name, 0.0) + self.weights[method] * effect
         return blend
 
-    @property
-    def settings(self) -> dict[str, Any]:
+    def report(self) -> Report:
         shares = sorted(self.weights.items(), key=lambda item: -item[1])
-        return {
-            **super().settings,
-            **(effect_settings(self.coefficients) if self.drift else {}),
+        settings = {
+            **self.model.options,
+            **(effect_settings(self.coefficients) if self._drift else {}),
             "chosen": " + ".join(f"{weight:.2f} {name}" for name, weight in shares),
             "scores": ", ".join(f"{name} {rmse:.4g}" for name, rmse in self.scores.items()),
-            "members": "; ".join(repr(self.members[name].model) for name, _ in shares),
+            "members": "; ".join(
+                repr(self.members[name].report().method.model) for name, _ in shares
+            ),
         }
+        return Report(settings, self, self._drift)
 
     def _estimate(self, cells: Cells) -> Estimate:
         values, counts = np.zeros(len(cells)), np.zeros(len(cells))
@@ -254,11 +234,15 @@ class FittedAuto(Fitted[Auto]):
                 counts += estimate.counts
         return Estimate(values, counts)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        """Blend each station with weights fitted without it, so the errors are not optimistic."""
-        predicted = np.column_stack([fit.held_out(holdout) for fit in self._fits])
-        return (predicted * self._weights_by_fold[_fold(holdout[:, 0])]).sum(axis=1)
+    def held_out(self, cases: Holdout) -> Floats:
+        if isinstance(cases, Fold):
+            parts = [member.held_out(cases) for member in self.members.values()]
+            return np.array(list(self.weights.values())) @ np.array(parts)
+        # Each station is blended with weights fitted without it, so the errors are not optimistic.
+        predicted = np.column_stack(
+            [fit.held_out(cases._replace(exact=False)) for fit in self._fits]
+        )
+        return (predicted * self._weights_by_fold[cases.stations % _FOLDS]).sum(axis=1)
 
-    def held_out_together(self, keep: Bools, stations: Ints) -> Floats:
-        parts = [self.members[name].held_out_together(keep, stations) for name in self.weights]
-        return np.array(list(self.weights.values())) @ np.array(parts)
+    def calibrate(self) -> ErrorModel:
+        return calibrate(self.data, self.held_out, drift=self._drift)

@@ -3,44 +3,43 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Generic, Literal, Self, TypeVar, cast, get_args
+from typing import Any, Literal, Self, TypeVar, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calibration.holdout import for_scoring
 from .._checks import as_floats, as_points, check_choice, check_number, is_auto
+from .._contracts import Estimator, Predictor
+from .._data.covariates import class_codes, encode_table, is_categorical
+from .._data.kinds import (
+    Classes,
+    Continuous,
+    Direction,
+    Limits,
+    TransformName,
+    check_options,
+    checked_limits,
+)
+from .._data.observations import Observations
+from .._data.table import StationTable, prepare
 from .._drift.regression import DriftForm
-from .._errors import InputError, quietly, warning_once
-from .._geometry.auxiliary import Channels, Covariate, class_codes, encode_table, is_categorical
-from .._geometry.cleaning import clean_readings
+from .._errors import InputError, warning_once
 from .._geometry.sites import Sites
 from .._geometry.space import EARTH, PLANE, Rescale
 from .._options.methods import KIND_OF_VALUE
 from .._options.spelling import keyword, option_name
-from .._types import Floats, Ints
-from .fitted import Fitted
-from .protocols import Predictor, SharedSlices
-from .with_drift import FittedWithDrift
-from .wrappers.classes import Classifier, refuse_for_classes
-from .wrappers.directions import FittedDirections
-from .wrappers.limits import FittedWithLimits, Limits
-from .wrappers.options import check_options, check_readings, checked_limits
-from .wrappers.outliers import FittedWithoutOutliers
-from .wrappers.transform import TransformName, fit_transformed
+from .._selection.search import best_options
+from .._stages.compose import compose
+from .._stages.drift import WithDrift
+from .fitted_model import FittedModel
 
 Automatic = Literal["auto"]
 Anisotropy = tuple[float, float] | Automatic | None
-Result = TypeVar("Result", bound="Fitted[Any]")
 Value = TypeVar("Value")
-
-# Both were set by judgement, as were the values that each method lists in `_choices`.
-_FEWEST_STATIONS = 5  # with fewer, held-out errors cannot tell settings apart
-_ROUNDS = 2  # of tuning one option at a time; the second lets the options adjust to each other
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(ABC, Generic[Result]):
+class Model(ABC):
     """A method and its options. It holds no data, so one instance can be fitted many times."""
 
     rescale: Rescale = None
@@ -49,6 +48,9 @@ class Model(ABC, Generic[Result]):
     transform: TransformName | Automatic | None = field(default=None, repr=False)
     period: float | None = field(default=None, repr=False)
     outliers: Literal["drop"] | None = field(default=None, repr=False)
+    # The choices of the fit that made this model, some of which no option can express. It is not
+    # a field, so that a copy with other options does not have them.
+    _settled = None
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -78,10 +80,9 @@ class Model(ABC, Generic[Result]):
         object.__setattr__(self, "limits", checked_limits(self.limits))
         check_options(self.limits, self.transform, self.period, self.outliers)
 
-    def check_readings(self, values: Floats) -> None:
-        """Refuse readings that the `value_options` rule out."""
-        if self.value_options:
-            check_readings(values, self.limits, self.transform, self.period)
+    @property
+    def kind(self) -> Continuous | Direction:
+        return Direction(self.period) if self.period else Continuous(self.limits, self.transform)
 
     def fit(
         self,
@@ -91,7 +92,7 @@ class Model(ABC, Generic[Result]):
         geographic: bool = False,
         covariates: Any = None,
         sigma: ArrayLike | None = None,
-    ) -> Result:
+    ) -> FittedModel:
         """Fit the method to stations.
 
         Parameters
@@ -111,7 +112,7 @@ class Model(ABC, Generic[Result]):
 
         Returns
         -------
-        fitted model
+        FittedModel
             It has `predict` and `predict_interval`. Its `model` shows the values that were
             chosen in place of "auto".
         """
@@ -126,47 +127,40 @@ class Model(ABC, Generic[Result]):
                 f"There are {len(positions)} points, so values must have the shape "
                 f"({len(positions)},); got {readings.shape}."
             )
-        rows, kinds = [readings], cast(tuple[Covariate, ...], ())
+        kind = Classes(tuple(classes)) if are_classes else self.kind
+        table = StationTable(points=positions, values=readings, kind=kind)
         if covariates is not None:
-            table, kinds = encode_table(covariates, len(readings))
-            rows += list(table.T)
+            columns, kinds = encode_table(covariates, len(readings))
+            table = replace(table, covariates=dict(zip(kinds, columns.T, strict=True)))
         if sigma is not None:
-            refuse_for_classes(["sigma"] * are_classes)
-            errors = as_floats("sigma", sigma)
-            if errors.shape not in ((), readings.shape):
+            table = replace(table, sigma=as_floats("sigma", sigma))
+            if table.sigma.shape not in ((), readings.shape):
                 raise InputError(
-                    f"sigma must be one number, or one for each point; got {errors.shape}."
+                    f"sigma must be one number, or one for each point; got {table.sigma.shape}."
                 )
-            rows.append(np.broadcast_to(errors, readings.shape))
-        channels = Channels(kinds, sigma is not None, self.period, are_classes)
-        method = Classifier(self, frozenset(classes)) if are_classes else self
+        estimator = self.estimator_for(table)
         with warning_once():
-            self.check_readings(readings)
-            (only,) = clean_readings(positions, np.array(rows), space, channels=channels)
-            assert only is not None
-            return cast(Result, method.fit_sites(*only))
+            (data,) = prepare(table, space)
+            assert data is not None
+            return FittedModel(self, estimator.fit_to(data))
 
-    def fit_sites(self, sites: Sites, values: Floats) -> Result:
-        """Fit to distinct sites with finite values, and to their covariates and errors."""
-        with quietly():  # the caller warns once, of all slices
-            self.check_readings(values)
-        # The first option that is set is applied here, around this model without that option.
-        for option, wrapper in (
-            (self.outliers, FittedWithoutOutliers),
-            (self.period, FittedDirections),
-            (self.limits, FittedWithLimits),
-            (self.transform, fit_transformed),
-        ):
-            if option is not None:
-                return cast(Result, wrapper(self, sites, values))
-        return self.fit_numbers(sites, values)
+    def estimator_for(self, table: StationTable) -> Estimator:
+        """This method within the stages that its options and the table's kind of value call for."""
+        table.kind.refuse([*self.value_options, *["sigma"] * (table.sigma is not None)])
+        if self._settled is not None and not isinstance(table.kind, Classes):
+            return self._settled
+        plain = replace(self, **dict.fromkeys(self.value_options)) if self.value_options else self
+        return compose(plain.for_numbers(), table.kind, self.outliers is not None)
 
-    def fit_numbers(self, sites: Sites, values: Floats) -> Result:
-        """Fit to the values as plain, unbounded numbers."""
-        auxiliary = sites.auxiliary
-        if auxiliary.kinds or (auxiliary.variance is not None and not self.weights_stations):
-            return cast(Result, FittedWithDrift(self, sites, values, self.drift_form(sites)))
-        return self.fit_residuals(sites, values)
+    def settled_as(self, estimator: Estimator, settings: dict[str, Any]) -> Self:
+        """A copy that stands for a settled estimator, and shows the options of its stages."""
+        model = replace(self, **{each.name: settings.get(each.name) for each in KIND_OF_VALUE})
+        object.__setattr__(model, "_settled", estimator)
+        return model
+
+    def for_numbers(self) -> Estimator:
+        """This method for plain numbers, with any covariates and station errors."""
+        return WithDrift(self)
 
     def drift_form(self, sites: Sites) -> DriftForm:
         """How the effects of covariates are fitted."""
@@ -177,17 +171,24 @@ class Model(ABC, Generic[Result]):
         """Whether the method uses the stations' errors itself, or needs filtered readings."""
         return False
 
-    def fit_residuals(self, sites: Sites, values: Floats) -> Result:
-        """Fit to what a drift leaves, after choosing a value for each option that is "auto"."""
-        return self._tuned(sites, values)._fit(sites, values)
+    def fit_to(self, data: Observations) -> Predictor:
+        """Fit the method alone, after choosing a value for each option that is "auto"."""
+        asked = [name for name, value in vars(self).items() if is_auto(value)]
+        choices = self._choices(data.sites) if asked else {}
+        best = best_options(
+            {name: tried for name, tried in choices.items() if name in asked},
+            data,
+            lambda options, cases: replace(self, **options).fit_to(data).held_out(cases),
+        )
+        return (replace(self, **best) if best else self)._fit(data)
 
     def metric_sites(self, sites: Sites) -> Sites:
         """The sites in the coordinates in which this model measures distances."""
         return sites.transformed(self.rescale, None)
 
     @abstractmethod
-    def _fit(self, sites: Sites, values: Floats) -> Result:
-        """Fit to distinct sites with finite values."""
+    def _fit(self, data: Observations) -> Predictor:
+        """Fit with the options as they are."""
 
     def _choices(self, sites: Sites) -> dict[str, Sequence[Any]]:
         """The values to try for each option that may be "auto", the most usual first.
@@ -195,38 +196,6 @@ class Model(ABC, Generic[Result]):
         An option that is not listed stays "auto", and `_fit` chooses it in its own way.
         """
         return {}
-
-    def _tuned(self, sites: Sites, values: Floats) -> Self:
-        """Improve one option at a time, starting from the most usual value of each."""
-        asked = [name for name, value in vars(self).items() if is_auto(value)]
-        choices = self._choices(sites) if asked else {}
-        choices = {name: tried for name, tried in choices.items() if name in asked}
-        if not choices:
-            return self
-        best = {name: tried[0] for name, tried in choices.items()}
-        if len(sites) < _FEWEST_STATIONS or np.ptp(values) == 0:
-            return replace(self, **best)
-
-        holdout = for_scoring(sites)
-        losses: dict[tuple[Any, ...], Floats] = {}
-
-        def loss(options: dict[str, Any]) -> Floats:
-            if (key := tuple(options.values())) not in losses:
-                with quietly():
-                    predicted = replace(self, **options).fit_sites(sites, values).held_out(holdout)
-                losses[key] = squared_errors(predicted, values[holdout[:, 0]], values)
-            return losses[key]
-
-        for _ in range(_ROUNDS):
-            for name, tried in choices.items():
-                usual = {**best, name: tried[0]}
-                best = min(({**best, name: value} for value in tried), key=lambda o: loss(o).mean())
-                # Among so many directions one always looks better by chance.
-                if name == "anisotropy" and not is_clearly_better(
-                    loss(best), loss(usual), holdout[:, 0]
-                ):
-                    best = usual
-        return replace(self, **best)
 
     def neighbor_count(self) -> int | None:
         """About how many of the nearest stations decide a cell, or None if all of them do."""
@@ -237,13 +206,9 @@ class Model(ABC, Generic[Result]):
         """Whether the stations beyond those have no effect at all, not even on a setting."""
         return False
 
-    def share_slices(self, fits: Sequence[Predictor | None]) -> SharedSlices | None:
-        """A faster way to predict many slices with different gaps, if the method has one."""
-        return None
-
 
 @dataclass(frozen=True, kw_only=True)
-class DistanceModel(Model[Result]):
+class DistanceModel(Model):
     """A model that measures distances, and therefore accepts anisotropy."""
 
     anisotropy: Anisotropy = None
@@ -278,14 +243,3 @@ def settled(option: Value | Automatic) -> Value:
     """An option of a fitted model, for which tuning has already replaced "auto"."""
     assert not is_auto(option)
     return cast(Value, option)
-
-
-def squared_errors(predicted: Floats, observed: Floats, values: Floats) -> Floats:
-    """A held-out case with no prediction counts as if the mean had been predicted."""
-    return (np.where(np.isfinite(predicted), predicted, values.mean()) - observed) ** 2
-
-
-def is_clearly_better(losses: Floats, others: Floats, stations: Ints) -> bool:
-    """Whether `losses` are lower by over 2.5 standard errors, counting each station once."""
-    gains = np.bincount(np.unique(stations, return_inverse=True)[1], others - losses)
-    return bool(gains.mean() > 2.5 * gains.std() / np.sqrt(len(gains)))

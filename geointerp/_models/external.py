@@ -8,15 +8,15 @@ from typing import Any, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
+from .._contracts import Estimate, Estimator, Report
+from .._data.observations import Observations
 from .._errors import InputError, InputTypeError
 from .._geometry.cells import Cells
-from .._geometry.sites import Sites
 from .._options.methods import KIND_OF_VALUE
 from .._options.spelling import keyword
 from .._types import Floats
 from .base import Model
 from .fitted import Fitted
-from .protocols import Estimate
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -28,33 +28,32 @@ class Interpolator(Protocol):
 
 
 @dataclass(frozen=True)
-class External(Model["FittedExternal"]):
+class External(Model):
     inner: Interpolator
 
-    def fit_numbers(self, sites: Sites, values: Floats) -> "FittedExternal":
-        """The estimator gets the covariates as columns, in place of a drift."""
-        if sites.auxiliary.variance is not None:
+    def for_numbers(self) -> Estimator:
+        return self  # the estimator gets the covariates as columns, in place of a drift
+
+    def _fit(self, data: Observations) -> "FittedExternal":
+        if data.variance is not None:
             raise InputError(
                 f"Your own model cannot be given {keyword('sigma')}. Leave it out, or use one of "
                 "geointerp's methods."
             )
-        return self._fit(sites, values)
-
-    def _fit(self, sites: Sites, values: Floats) -> "FittedExternal":
-        return FittedExternal(self, sites, values)
+        return FittedExternal(self, data)
 
 
 class FittedExternal(Fitted[External]):
-    def __init__(self, model: External, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
+    def __init__(self, model: External, data: Observations) -> None:
+        super().__init__(model, data)
         inner = deepcopy(model.inner)  # many models fit in place
-        covariates, kinds = sites.auxiliary.covariates, sites.auxiliary.kinds
+        covariates = data.columns_at(slice(None))
         self._classes = {
             column: np.unique(covariates[:, column])
-            for column, kind in enumerate(kinds)
+            for column, kind in enumerate(data.covariates.kinds if data.covariates else ())
             if covariates is not None and kind.classes is not None
         }
-        fitted = inner.fit(self._features(sites.points, covariates), values.copy())
+        fitted = inner.fit(self._features(self.sites.points, covariates), data.values.copy())
         self._inner: Any = inner if fitted is None else fitted
 
     def _features(self, points: Floats, covariates: Floats | None) -> Floats:
@@ -65,9 +64,8 @@ class FittedExternal(Fitted[External]):
         ]
         return np.column_stack([points, *columns])
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {}
+    def report(self) -> Report:
+        return Report({}, self)
 
     def _estimate(self, cells: Cells) -> Estimate:
         values = np.array(
@@ -81,7 +79,7 @@ class FittedExternal(Fitted[External]):
         return Estimate(values.ravel(), len(self._metric_sites))
 
 
-def as_model(model: Interpolator) -> Model[Any]:
+def as_model(model: Interpolator) -> Model:
     if isinstance(model, Model):
         return model
     if isinstance(model, type) or not callable(getattr(model, "fit", None)):
@@ -110,7 +108,7 @@ def refusing_model_options(
     return checked
 
 
-def method_name(model: Model[Any]) -> str:
+def method_name(model: Model) -> str:
     return (
         type(model.inner).__name__ if isinstance(model, External) else type(model).__name__.lower()
     )

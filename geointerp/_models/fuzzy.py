@@ -9,9 +9,11 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._calibration.distribution import Distribution, FromQuantiles
+from .._calibration.distribution import Distribution, ErrorModel, FromQuantiles
 from .._calibration.quantiles import weighted_median, weighted_quantiles
 from .._checks import check_choice, check_flag, check_memory, check_number
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._errors import InputError
 from .._geometry.cells import Cells
 from .._geometry.neighbors import Neighborhoods, at_stations, in_batches, offsets_to, search_for
@@ -37,7 +39,6 @@ from .._types import Floats, Ints
 from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, settled
 from .fitted import Fitted
-from .protocols import Estimate
 
 Estimator = Literal["weighted", "mean", "median", "weighted_median"]
 
@@ -51,7 +52,7 @@ _CACHED = 2**16  # the entries of an array that stays in the processor's cache
 
 @with_parameters(*METHODS["fuzzy"].options)
 @dataclass(frozen=True)
-class Fuzzy(DistanceModel["FittedFuzzy"]):
+class Fuzzy(DistanceModel):
     """Fuzzy regression: the weighted mean of many small splines, each through a few stations.
 
     The method is Vincent Granville's. A spline is the mean of one Lagrange polynomial for each
@@ -122,8 +123,8 @@ class Fuzzy(DistanceModel["FittedFuzzy"]):
     def neighbor_count(self) -> int | None:
         return 32 if isinstance(self.neighbors, str) else self.neighbors
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedFuzzy":
-        return FittedFuzzy(self, sites, values)
+    def _fit(self, data: Observations) -> "FittedFuzzy":
+        return FittedFuzzy(self, data)
 
 
 class Draw(NamedTuple):
@@ -210,12 +211,13 @@ class _EnsembleSummary(NamedTuple):
 class FittedFuzzy(Fitted[Fuzzy]):
     """Fuzzy regression fitted to stations."""
 
-    def __init__(self, model: Fuzzy, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
-        sites = self._metric_sites
+    def __init__(self, model: Fuzzy, data: Observations) -> None:
+        super().__init__(model, data)
+        sites, values = self._metric_sites, data.values
         order, neighbors = min(settled(model.order), len(sites)), settled(model.neighbors)
         self._tuples, self._singles = self._tuples_of(order), self._tuples_of(1)
         self._is_local = model.neighbors is not None and not model.restore_amplitude
+        self.is_calibrated = model.calibrate
         self._adapts = model.neighbors is not None and model.rescale == "spacing"
         self._ample_support = 1.0
         if self._adapts and neighbors is not None:
@@ -264,11 +266,10 @@ class FittedFuzzy(Fitted[Fuzzy]):
         summaries, counts = self._summarize(cells, SplineStatistic(function, decay))
         return Estimate(summaries[0], counts)
 
-    @property
-    def has_own_distribution(self) -> bool:
-        return not self.model.calibrate
+    def calibrate(self) -> ErrorModel:
+        return super().calibrate() if self.is_calibrated else ErrorModel(math.inf, self._spread)
 
-    def own_distribution(self, cells: Cells, estimate: Floats) -> Distribution:
+    def _spread(self, cells: Cells, estimate: Floats) -> Distribution:
         cells = cells.transformed(self._metric_sites.transform)
 
         def quantiles(probabilities: Floats) -> Floats:

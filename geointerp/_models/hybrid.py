@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_number
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._geometry.cells import Cells
 from .._geometry.neighbors import in_batches, search_for
 from .._geometry.sites import Sites
@@ -19,14 +21,13 @@ from .._threads import thread_map
 from .._types import Floats
 from .base import Automatic, DistanceModel, settled
 from .fitted import Fitted
-from .protocols import Estimate
 
 _ROWS = 512  # denominators in one thread's task
 
 
 @with_parameters(*METHODS["hybrid"].options)
 @dataclass(frozen=True)
-class Hybrid(DistanceModel["FittedHybrid"]):
+class Hybrid(DistanceModel):
     """Inverse distance weights with Lagrange products, so that stations screen each other.
 
     The method is Vincent Granville's (2023). It is an exact interpolator, and never leaves the
@@ -71,8 +72,8 @@ class Hybrid(DistanceModel["FittedHybrid"]):
     def neighbor_count(self) -> int | None:
         return 48 if isinstance(self.neighbors, str) else self.neighbors
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedHybrid":
-        return FittedHybrid(self, sites, values)
+    def _fit(self, data: Observations) -> "FittedHybrid":
+        return FittedHybrid(self, data)
 
 
 class FittedHybrid(Fitted[Hybrid]):
@@ -80,9 +81,9 @@ class FittedHybrid(Fitted[Hybrid]):
 
     _is_local = True
 
-    def __init__(self, model: Hybrid, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
-        sites = self._metric_sites
+    def __init__(self, model: Hybrid, data: Observations) -> None:
+        super().__init__(model, data)
+        sites, values = self._metric_sites, data.values
         self._search = search_for(sites, settled(model.neighbors))
         self._range = values.min(), values.max()
         metric = Metric(

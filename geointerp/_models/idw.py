@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_number, is_auto
+from .._contracts import Estimate, Predictor, SharedSlices
+from .._data.observations import Observations
 from .._errors import InputError
 from .._geometry.cells import Cells
 from .._geometry.neighbors import candidates, ranked, search_for
@@ -25,7 +27,6 @@ from .._types import Floats, Ints
 from .._units import Distance, to_length
 from .base import Automatic, DistanceModel, settled
 from .fitted import Fitted
-from .protocols import Estimate, Predictor, SharedSlices
 
 # With a higher power, the weights vary too much across a box to interpolate its far field.
 _STEEPEST_FAR_FIELD = 8
@@ -38,7 +39,7 @@ _LONGEST_LIST = 512  # of stations sorted for each cell
 
 @with_parameters(*METHODS["idw"].options)
 @dataclass(frozen=True)
-class IDW(DistanceModel["FittedIDW"]):
+class IDW(DistanceModel):
     """Inverse distance weighting: a weighted mean of nearby stations.
 
     The weights are (d² + smoothing²)^(−power/2). The estimate never leaves the range of the
@@ -96,11 +97,8 @@ class IDW(DistanceModel["FittedIDW"]):
     def uses_only_neighbors(self) -> bool:
         return not (self.rescale or self.anisotropy or any(map(is_auto, vars(self).values())))
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedIDW":
-        return FittedIDW(self, sites, values)
-
-    def share_slices(self, fits: Sequence[Predictor | None]) -> SharedSlices | None:
-        return _shared_search(fits)
+    def _fit(self, data: Observations) -> "FittedIDW":
+        return FittedIDW(self, data)
 
 
 class FittedIDW(Fitted[IDW]):
@@ -108,9 +106,9 @@ class FittedIDW(Fitted[IDW]):
 
     _is_local = True
 
-    def __init__(self, model: IDW, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
-        sites = self._metric_sites
+    def __init__(self, model: IDW, data: Observations) -> None:
+        super().__init__(model, data)
+        sites, values = self._metric_sites, data.values
         radius = math.inf if model.radius is None else sites.length("radius", model.radius)
         smoothing = sites.length("smoothing", model.smoothing)
         self.search = search_for(sites, settled(model.neighbors), radius)
@@ -127,6 +125,9 @@ class FittedIDW(Fitted[IDW]):
             means = np.where(counts < self.model.min_neighbors, np.nan, means)
         # Rounding could take a mean just outside the range of the readings.
         return Estimate(np.clip(means, *self.value_range, out=means), counts)
+
+    def shared_with(self, fits: Sequence[Predictor | None]) -> SharedSlices | None:
+        return _shared_search(fits)
 
     def _from_nearest(self, cells: Cells) -> Estimate:
         sites, search = self._metric_sites, self.search

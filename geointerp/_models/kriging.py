@@ -6,30 +6,32 @@ from typing import get_args
 
 import numpy as np
 
+from .._calibration.error_model import LAGS
 from .._checks import check_number, is_auto
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._drift.noise import relative_noise
 from .._drift.regression import DriftForm
 from .._errors import InputError, quietly
-from .._geometry.auxiliary import NO_AUXILIARY
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import option_name
+from .._selection.gaps import gap_trials
+from .._selection.holdouts import Exclusions, Fold
 from .._solvers.radial import Radial
 from .._solvers.surfaces import check_size, fit_surface, patch_size
 from .._solvers.swings import swings
 from .._solvers.system import Basis
 from .._threads import thread_map
-from .._types import Floats, Ints
+from .._types import Floats
 from .._variography.empirical import EmpiricalVariogram, empirical_variogram
 from .._variography.fitting import Fit, ranked_variograms
 from .._variography.plane import Plane
 from .._variography.variogram import Variogram, VariogramModel
 from .base import Anisotropy, Automatic, DistanceModel
 from .fitted import Fitted
-from .gap_trials import GapTrial, gap_trials
-from .protocols import Estimate
 
 _MODELS = get_args(VariogramModel)
 # These were set by judgement, the first two on the cases of benchmarks/gaps.py with another seed.
@@ -40,7 +42,7 @@ _FEWEST_TO_FIX_A_PLANE = 300  # stations; among fewer, a held-out one would stil
 
 @with_parameters(*METHODS["kriging"].options)
 @dataclass(frozen=True)
-class Kriging(DistanceModel["FittedKriging"]):
+class Kriging(DistanceModel):
     """Ordinary kriging: the weighted mean with the least expected error for a given variogram.
 
     By default the variogram is fitted by restricted maximum likelihood, with anisotropy if the
@@ -105,19 +107,20 @@ class Kriging(DistanceModel["FittedKriging"]):
     def correlation(self, sites: Sites) -> Radial:
         """That of the variogram, which must be known, in this model's coordinates."""
         assert isinstance(self.variogram, Variogram)
-        sites = self.metric_sites(sites.with_auxiliary(NO_AUXILIARY))
+        sites = self.metric_sites(sites)
         return self.variogram.correlation(
             sites.length("range", self.variogram.range), sites.rounding
         )
 
-    def fit_residuals(self, sites: Sites, values: Floats) -> "FittedKriging":
+    def fit_to(self, data: Observations) -> "FittedKriging":
         """Fit the variogram first, since its anisotropy decides the metric transform."""
+        sites, values = data.sites, data.values
         check_size(self.neighbors, len(sites))
         given = None if is_auto(self.anisotropy) else self.anisotropy
         if isinstance(self.variogram, Variogram):
-            return replace(self, anisotropy=given, detrend=self.detrend is True)._fit(sites, values)
+            return replace(self, anisotropy=given, detrend=self.detrend is True)._fit(data)
         plane = Plane.through(sites.world, values)(sites.world)
-        trials = gap_trials(sites)
+        trials = gap_trials(data)
         detrend = self.detrend
         if is_auto(detrend):
             detrend = bool(
@@ -129,35 +132,36 @@ class Kriging(DistanceModel["FittedKriging"]):
             return replace(self, variogram=fit.variogram, anisotropy=anisotropy, detrend=detrend)
 
         def choose(fits: list[Fit]) -> int:
-            return _best_across_gaps([*map(settled, fits)], sites, values)
+            return _best_across_gaps([*map(settled, fits)], data)
 
         for fit in ranked_variograms(
-            self.metric_sites(sites),
-            values - plane if detrend else values,
+            replace(
+                data, sites=self.metric_sites(sites), values=values - plane if detrend else values
+            ),
             None if is_auto(self.variogram) else (self.variogram,),
             is_auto(self.anisotropy),
             choose if trials else None,
         ):
-            if not (fitted := settled(fit)._fit(sites, values)).swings():
+            if not (fitted := settled(fit)._fit(data)).swings():
                 break
         return fitted
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedKriging":
-        return FittedKriging(self, sites, values)
+    def _fit(self, data: Observations) -> "FittedKriging":
+        return FittedKriging(self, data)
 
 
-def _best_across_gaps(models: list[Kriging], sites: Sites, values: Floats) -> int:
+def _best_across_gaps(models: list[Kriging], data: Observations) -> int:
     """The first model, which is the likeliest, unless another is clearly better in gaps."""
     if is_auto(models[0].neighbors):  # local solves rank them as well, and far sooner
         models = [replace(model, neighbors=model.neighbor_count()) for model in models]
 
-    def squared_errors(trial: GapTrial) -> list[float]:
-        left, cells = sites.subset(trial.keep), sites.cells(trial.stations)
-        estimates = (model._fit(left, values[trial.keep]).evaluate(cells) for model in models)
-        return [((each.values - values[trial.stations]) ** 2).sum() for each in estimates]
+    def squared_errors(trial: Fold) -> list[float]:
+        left, cells = data.subset(trial.keep), data.cells(trial.stations)
+        estimates = (model._fit(left).evaluate(cells) for model in models)
+        return [((each.values - data.values[trial.stations]) ** 2).sum() for each in estimates]
 
     with quietly():
-        errors = np.sqrt(np.sum(thread_map(squared_errors, gap_trials(sites)), axis=0))
+        errors = np.sqrt(np.sum(thread_map(squared_errors, gap_trials(data)), axis=0))
     errors[0] *= 1 - _CLEAR_GAIN
     return int(errors.argmin())
 
@@ -165,17 +169,16 @@ def _best_across_gaps(models: list[Kriging], sites: Sites, values: Floats) -> in
 class FittedKriging(Fitted[Kriging]):
     """Ordinary kriging fitted to stations."""
 
-    def __init__(self, model: Kriging, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
-        basis, noise = (
-            Basis(model.correlation(sites), degree=0),
-            relative_noise(sites, self.variogram),
+    def __init__(self, model: Kriging, data: Observations) -> None:
+        super().__init__(model, data)
+        world, values = data.sites.world, data.values
+        self._plane = Plane.through(world, values) if model.detrend else None
+        self._residuals = replace(
+            data, sites=self._metric_sites, values=values - self._trend_at(world)
         )
-        self._plane = Plane.through(sites.world, values) if model.detrend else None
-        self._residuals = values - self._trend_at(sites.world)
-        self._surface = fit_surface(
-            self._metric_sites, self._residuals, basis, noise, model.neighbors
-        )
+        basis = Basis(model.correlation(data.sites), degree=0)
+        noise = relative_noise(data, self.variogram)
+        self._surface = fit_surface(self._residuals, basis, noise, model.neighbors)
 
     def _trend_at(self, world: Floats) -> Floats | float:
         return 0.0 if self._plane is None else self._plane(world)
@@ -186,25 +189,22 @@ class FittedKriging(Fitted[Kriging]):
         assert isinstance(self.model.variogram, Variogram)
         return self.model.variogram
 
-    @property
-    def kriging(self) -> "FittedKriging":
-        """Itself, for callers that hold a wrapper, such as a fit with covariates."""
-        return self
-
     def empirical_variogram(self) -> EmpiricalVariogram:
         """Of what is kriged, by distance in the transformed coordinates."""
-        return empirical_variogram(self._metric_sites, self._residuals)
+        return empirical_variogram(self._residuals)
 
     def fitted_variogram(self, distances: Floats) -> Floats:
         """The variogram by distance in the transformed coordinates."""
         return self.variogram.total_sill * (1 - self._surface.basis.radial(distances))
 
-    def semivariances(self, spacings: Floats) -> Floats:
-        return 1 - self._surface.basis.radial(spacings * self._metric_sites.spacing)
+    def semivariances(self) -> Floats:
+        return 1 - self._surface.basis.radial(LAGS * self._metric_sites.spacing)
 
     def swings(self) -> bool:
         """Whether the map strays far outside the readings. An exponential model's hardly can."""
-        return self.variogram.model != "exponential" and swings(self._surface, self._residuals)
+        return self.variogram.model != "exponential" and swings(
+            self._surface, self._residuals.values
+        )
 
     def variance(self, cells: Cells) -> Floats:
         whole = self.variogram.total_sill
@@ -216,7 +216,7 @@ class FittedKriging(Fitted[Kriging]):
             values += self._plane(cells.world)
         return Estimate(values, self._surface.size)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
+    def _excluding(self, cases: Exclusions) -> Floats:
         if self._plane is not None and len(self.sites) < _FEWEST_TO_FIX_A_PLANE:
-            return super().held_out(holdout, exact)
-        return self._surface.held_out(holdout) + self._trend_at(self.sites.world[holdout[:, 0]])
+            return self._by_refitting(cases)
+        return self._surface.held_out(cases.rows) + self._trend_at(self.sites.world[cases.stations])

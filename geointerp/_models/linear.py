@@ -8,21 +8,22 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._errors import warn
 from .._geometry.cells import Cells
-from .._geometry.sites import Sites
 from .._geometry.triangulation import triangulation_of
 from .._options.methods import METHODS
 from .._options.option import with_parameters
-from .._types import Floats, Ints
+from .._selection.holdouts import Exclusions
+from .._types import Floats
 from .base import Model
 from .fitted import Fitted
-from .protocols import Estimate
 
 
 @with_parameters(*METHODS["linear"].options)
 @dataclass(frozen=True)
-class Linear(Model["Fitted[Linear]"]):
+class Linear(Model):
     """Linear interpolation on Delaunay triangles, also called a TIN.
 
     It is an exact interpolator and never leaves the range of the readings. Outside the stations'
@@ -43,44 +44,44 @@ class Linear(Model["Fitted[Linear]"]):
     array([ 3., nan])
     """
 
-    def _fit(self, sites: Sites, values: Floats) -> "Fitted[Linear]":
-        return (FittedLinear if sites.axis_count == 2 else FittedSimplices)(self, sites, values)
+    def _fit(self, data: Observations) -> "Fitted[Linear]":
+        return (FittedLinear if data.sites.axis_count == 2 else FittedSimplices)(self, data)
 
 
 class FittedLinear(Fitted[Linear]):
     """Linear interpolation fitted to stations on a plane or a sphere."""
 
-    def __init__(self, model: Linear, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
+    def __init__(self, model: Linear, data: Observations) -> None:
+        super().__init__(model, data)
         self._triangulation = triangulation_of(self._metric_sites)
         if not len(self._triangulation.mesh.corners):
             _warn_of_no_hull()
         elif unused := self._triangulation.unused_count:
             warn(
-                f"Left out {unused} of {len(sites)} stations that are too close to another to be "
+                f"Left out {unused} of {len(data)} stations that are too close to another to be "
                 "the corner of a triangle."
             )
 
     def _estimate(self, cells: Cells) -> Estimate:
         return Estimate(self._triangulation.interpolate(self.values, cells), 3)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        return self._triangulation.interpolate_without(self.values, holdout)
+    def _excluding(self, cases: Exclusions) -> Floats:
+        return self._triangulation.interpolate_without(self.values, cases.rows)
 
 
 class FittedSimplices(Fitted[Linear]):
     """Linear interpolation along one axis, or in three dimensions or more."""
 
-    def __init__(self, model: Linear, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
+    def __init__(self, model: Linear, data: Observations) -> None:
+        super().__init__(model, data)
         points, self._interpolate = self._metric_sites.points, None
-        if sites.dimensions == 1:
+        if data.sites.dimensions == 1:
             self._interpolate = partial(
-                np.interp, xp=points[:, 0], fp=values, left=np.nan, right=np.nan
+                np.interp, xp=points[:, 0], fp=data.values, left=np.nan, right=np.nan
             )
             return
         with suppress(QhullError):
-            self._interpolate = LinearNDInterpolator(points, values)
+            self._interpolate = LinearNDInterpolator(points, data.values)
         if self._interpolate is None:
             _warn_of_no_hull()
 

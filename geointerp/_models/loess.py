@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_flag, check_number, is_auto
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._errors import InputError
 from .._geometry.cells import Cells
 from .._geometry.neighbors import at_stations, in_batches, offsets_to, search_for
@@ -16,10 +18,8 @@ from .._kernels.loess import Neighbors, local_fits, workspace
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import keyword
-from .._types import Floats
 from .base import Automatic, DistanceModel, settled
 from .fitted import Fitted
-from .protocols import Estimate
 
 _ROBUST_PASSES = 3
 # The neighbourhood sizes that "auto" tries, the default first. They were set by judgement.
@@ -28,7 +28,7 @@ _STATIONS_PER_TERM = (8, 3, 4, 6, 12, 20, 32)
 
 @with_parameters(*METHODS["loess"].options)
 @dataclass(frozen=True)
-class Loess(DistanceModel["FittedLoess"]):
+class Loess(DistanceModel):
     """LOESS: a low-degree polynomial fitted to the stations nearest each cell, to smooth noise.
 
     The tricube weights (1 − (d/d_max)³)³ fall to 0 at the farthest neighbour, so the map has no
@@ -82,8 +82,8 @@ class Loess(DistanceModel["FittedLoess"]):
     def neighbor_count(self) -> int | None:
         return 96 if isinstance(self.neighbors, str) else self.neighbors
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedLoess":
-        return FittedLoess(self, sites, values)
+    def _fit(self, data: Observations) -> "FittedLoess":
+        return FittedLoess(self, data)
 
 
 def _term_count(sites: Sites, degree: int) -> int:
@@ -93,9 +93,9 @@ def _term_count(sites: Sites, degree: int) -> int:
 class FittedLoess(Fitted[Loess]):
     """LOESS fitted to stations."""
 
-    def __init__(self, model: Loess, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
-        sites = self._metric_sites
+    def __init__(self, model: Loess, data: Observations) -> None:
+        super().__init__(model, data)
+        sites, values = self._metric_sites, data.values
         k, span = settled(model.neighbors), settled(model.span)
         if span is not None:
             k = math.ceil(span * len(sites) * (1 - 1e-12))  # 0.07 · 100 rounds to over 7

@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass
 
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._geometry.cells import Cells
 from .._geometry.neighbors import neighborhoods, search_for
-from .._geometry.sites import Sites
 from .._options.methods import METHODS
 from .._options.option import with_parameters
-from .._types import Floats
 from .base import DistanceModel
 from .fitted import Fitted
-from .protocols import Estimate
 
 
 @with_parameters(*METHODS["nearest"].options)
 @dataclass(frozen=True)
-class Nearest(DistanceModel["FittedNearest"]):
+class Nearest(DistanceModel):
     """Nearest neighbour: each cell takes the closest station's value (Thiessen polygons).
 
     Where stations tie, the same one of them is taken whatever the order of the rows.
@@ -42,8 +41,8 @@ class Nearest(DistanceModel["FittedNearest"]):
     def uses_only_neighbors(self) -> bool:
         return not (self.rescale or self.anisotropy)
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedNearest":
-        return FittedNearest(self, sites, values)
+    def _fit(self, data: Observations) -> "FittedNearest":
+        return FittedNearest(self, data)
 
 
 class FittedNearest(Fitted[Nearest]):

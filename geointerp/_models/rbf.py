@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_floats, check_choice, check_flag, check_number, is_auto
+from .._contracts import Estimate
+from .._data.observations import Observations, means
 from .._drift.regression import DriftForm
 from .._errors import InputError, warn
 from .._geometry.cells import Cells
@@ -19,7 +21,8 @@ from .._kernels.radial import KernelParameters
 from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import keyword, option_name
-from .._solvers.near_duplicates import Peaks, means, merge_near_duplicates
+from .._selection.holdouts import Exclusions
+from .._solvers.near_duplicates import Peaks, merge_near_duplicates
 from .._solvers.parameter_search import HeldOutScorer, choose_epsilon, choose_smoothing
 from .._solvers.polynomials import plain_coefficients
 from .._solvers.radial import Radial
@@ -28,7 +31,6 @@ from .._solvers.system import Basis
 from .._types import Floats, Ints
 from .base import Automatic, DistanceModel
 from .fitted import Fitted
-from .protocols import Estimate
 
 KernelName = Literal[
     "linear", "thin_plate_spline", "cubic", "quintic", "polyharmonic", "multiquadric",
@@ -56,7 +58,7 @@ _MOST_RETRIES = 8
 
 @with_parameters(*METHODS["rbf"].options)
 @dataclass(frozen=True)
-class RBF(DistanceModel["FittedRBF"]):
+class RBF(DistanceModel):
     """Radial basis functions: a smooth surface through the stations, or near them.
 
     The estimate is Σ wᵢ φ(epsilon · dᵢ) plus a polynomial. Without smoothing it is an exact
@@ -156,25 +158,27 @@ class RBF(DistanceModel["FittedRBF"]):
             )
         return sites.average(self.smoothing)
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedRBF":
+    def _fit(self, data: Observations) -> "FittedRBF":
+        sites = data.sites
         check_size(self.neighbors, len(sites))
         is_exact = not is_auto(self.smoothing) and not self._smoothing_at(sites).any()
-        joined, site_of = self.metric_sites(sites), np.arange(len(sites))
+        joined, site_of = replace(data, sites=self.metric_sites(sites)), np.arange(len(sites))
         if is_exact and self._power != 1:  # the linear kernel does not overshoot at a steep pair
             is_global = patch_size(self.neighbors, len(sites)) is None
-            joined, site_of = merge_near_duplicates(joined, values, only_if_extreme=is_global)
-        model, surface = self._settle(joined, means(site_of, values))
-        fitted = FittedRBF(model, sites, values, surface, site_of)
+            joined, site_of = merge_near_duplicates(joined, only_if_extreme=is_global)
+        model, surface = self._settle(joined)
+        fitted = FittedRBF(model, data, surface, site_of)
         if is_exact:
             fitted.warn_if_overshooting()
         return fitted
 
-    def _settle(self, sites: Sites, values: Floats) -> tuple["RBF", Surface]:
+    def _settle(self, data: Observations) -> tuple["RBF", Surface]:
         """Choose every open option, and return that model and its surface.
 
         The scorer sees only patches and samples, so its choices are checked on the whole surface.
         """
-        scorer = HeldOutScorer(sites, values, patch_size(self.neighbors, len(sites)))
+        sites, values = data.sites, data.values
+        scorer = HeldOutScorer(data, patch_size(self.neighbors, len(sites)))
         given = None if is_auto(self.smoothing) else self._smoothing_at(sites)
         epsilon, chooses_epsilon = 1.0, False
         if not isinstance(self.epsilon, str | None):
@@ -188,7 +192,7 @@ class RBF(DistanceModel["FittedRBF"]):
             smoothing = chosen if given is None else self.smoothing
             model = replace(self, epsilon=epsilon, degree=basis.degree, smoothing=smoothing)
             basis = self._basis(sites, epsilon)
-            surface = fit_surface(sites, values, basis, model._smoothing_at(sites), self.neighbors)
+            surface = fit_surface(data, basis, model._smoothing_at(sites), self.neighbors)
             if chooses_epsilon and surface.is_ill_conditioned:
                 epsilon *= 1.25
             elif chosen and _overshoot(surface, values) > _MOST_OVERSHOOT:
@@ -209,11 +213,9 @@ class RBF(DistanceModel["FittedRBF"]):
 class FittedRBF(Fitted[RBF]):
     """Radial basis functions fitted to stations."""
 
-    def __init__(
-        self, model: RBF, sites: Sites, values: Floats, surface: Surface, site_of: Ints
-    ) -> None:
-        super().__init__(model, sites, values)
-        sites = self._metric_sites
+    def __init__(self, model: RBF, data: Observations, surface: Surface, site_of: Ints) -> None:
+        super().__init__(model, data)
+        sites, values = self._metric_sites, data.values
         self._surface, self._site_of = surface, site_of
         self._peaks: Peaks | None = None
         if len(merged := np.flatnonzero(np.bincount(site_of)[site_of] > 1)):
@@ -249,12 +251,12 @@ class FittedRBF(Fitted[RBF]):
             estimates += self._peaks.at(cells.points)
         return Estimate(estimates, self._surface.size)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
+    def _excluding(self, cases: Exclusions) -> Floats:
         if self.model.normalized:  # excluding a station changes every equation
-            return self._held_out_by_refitting(holdout, exact)
-        predicted = self._surface.held_out(np.append(self._site_of, -1)[holdout])
+            return self._by_refitting(cases)
+        predicted = self._surface.held_out(np.append(self._site_of, -1)[cases.rows])
         if (undetermined := np.isnan(predicted)).any():
-            predicted[undetermined] = self._held_out_by_refitting(holdout[undetermined], exact)
+            predicted[undetermined] = self._by_refitting(cases.take(undetermined))
         return predicted
 
     def warn_if_overshooting(self) -> None:

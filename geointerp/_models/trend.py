@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 from scipy.linalg import orth
 
 from .._checks import check_choice, check_flag, check_number
+from .._contracts import Estimate
+from .._data.observations import Observations
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites
 from .._geometry.space import east_and_north
 from .._options.methods import METHODS
 from .._options.option import with_parameters
+from .._selection.holdouts import Exclusions
 from .._solvers.polynomials import (
     DEPENDENT,
     check_terms,
@@ -28,7 +31,6 @@ from .._solvers.polynomials import (
 from .._types import Floats, Ints
 from .base import Automatic, Model, settled
 from .fitted import Fitted
-from .protocols import Estimate
 
 TrendBasis = Literal["polynomial", "legendre", "fourier"]
 Rows = TypeVar("Rows", Floats, Ints)
@@ -42,7 +44,7 @@ _GREEDY_GAIN = 1e-20  # the least gain that is worth a step, as a share of the s
 
 @with_parameters(*METHODS["trend"].options)
 @dataclass(frozen=True)
-class Trend(Model["FittedTrend"]):
+class Trend(Model):
     """A trend surface: one smooth formula for the whole map, fitted by least squares.
 
     Parameters
@@ -71,16 +73,16 @@ class Trend(Model["FittedTrend"]):
         most = min(len(sites) / 3, 100)
         return {"degree": [1, 0, *(k for k in range(2, 9) if math.comb(k + d, d) <= most)]}
 
-    def _fit(self, sites: Sites, values: Floats) -> "FittedTrend":
-        return FittedTrend(self, sites, values)
+    def _fit(self, data: Observations) -> "FittedTrend":
+        return FittedTrend(self, data)
 
 
 class FittedTrend(Fitted[Trend]):
     """A trend surface fitted to stations."""
 
-    def __init__(self, model: Trend, sites: Sites, values: Floats) -> None:
-        super().__init__(model, sites, values)
-        sites = self._metric_sites
+    def __init__(self, model: Trend, data: Observations) -> None:
+        super().__init__(model, data)
+        sites, values = self._metric_sites, data.values
         self._terms = _Terms(sites, model.basis, settled(model.degree))
         self._offset = (values.min() + values.max()) / 2
         solve = _matching_pursuit if model.greedy else _least_squares
@@ -107,26 +109,26 @@ class FittedTrend(Fitted[Trend]):
             + self._offset
         )
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
+    def _excluding(self, cases: Exclusions) -> Floats:
         """Downdate the normal equations by the excluded rows. The coordinates' ranks are kept."""
         if self.model.greedy or len(self._coefficients) > _MOST_DOWNDATED:
-            return self._held_out_by_refitting(holdout, exact)
-        points = self._metric_sites.points
+            return self._by_refitting(cases)
+        holdout, points = cases.rows, self._metric_sites.points
         terms = np.pad(orth(self._terms(points), DEPENDENT), ((0, 1), (0, 0)))
         fitted = self._at(points)
         residuals = np.append(self.values - fitted, 0.0)
 
-        def shifts(cases: Ints) -> Floats:
-            excluded = terms[cases]
+        def shifts(rows: Ints) -> Floats:
+            excluded = terms[rows]
             sizes, axes = np.linalg.eigh(np.eye(terms.shape[1]) - excluded.mT @ excluded)
             turned = excluded @ axes
-            steps = np.einsum("th,thk->tk", residuals[cases], turned)
+            steps = np.einsum("th,thk->tk", residuals[rows], turned)
             return (turned[:, 0] * steps / np.where(sizes > 1e-9, sizes, np.nan)).sum(axis=1)
 
         parts = _in_parts(holdout, terms.shape[1] * (terms.shape[1] + holdout.shape[1]))
         predicted = fitted[holdout[:, 0]] - np.concatenate([shifts(part) for part in parts])
         if (undetermined := np.isnan(predicted)).any():
-            predicted[undetermined] = self._held_out_by_refitting(holdout[undetermined], exact)
+            predicted[undetermined] = self._by_refitting(cases.take(undetermined))
         return predicted
 
 

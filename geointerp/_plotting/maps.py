@@ -11,7 +11,7 @@ import xarray as xr
 from .._calibration.statistics import is_probability
 from .._checks import import_extra
 from .._errors import InputTypeError, warn
-from .._models.fitted import Fitted
+from .._models.fitted_model import FittedModel
 from .._rasters.classes import classes_of, palette_of
 from .._rasters.directions import recorded_period
 from .._rasters.georeferencing import crs_of
@@ -46,7 +46,7 @@ _MAX_LEGEND_ROWS = 22
 
 
 def plot(
-    result: xr.DataArray | xr.Dataset | ValidationResult | Fitted[Any],
+    result: xr.DataArray | xr.Dataset | ValidationResult | FittedModel,
     stations: gpd.GeoDataFrame | None = None,
 ) -> "Figure":
     """Plot a raster with its stations and uncertainty, a cross-validation, or a variogram.
@@ -79,7 +79,7 @@ def plot(
         figure, axes = pyplot.subplots(figsize=(6.4, 6.4), dpi=130, layout="constrained")
         draw_validation(axes, result)
         return figure
-    if isinstance(result, Fitted):
+    if isinstance(result, FittedModel):
         kriging_in(result)  # before a figure is opened
         figure, axes = pyplot.subplots(figsize=(7.6, 4.8), dpi=130, layout="constrained")
         draw_variogram(axes, result)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import geopandas as gpd
 import numpy as np
 
-from .._engine.cross_validation import on_a_line
+from .._geometry.circle import arc
 from .style import (
     BACKGROUND,
     BLUE,
@@ -80,8 +80,9 @@ def _draw_scatter(axes: "Axes", table: gpd.GeoDataFrame, attrs: dict[Any, Any]) 
     observed, predicted, lower, upper = columns
     if period := attrs.get("period"):
         # A prediction is drawn on its reading's side of north, even if that is below 0.
-        unwrapped = np.array(on_a_line(observed, predicted, lower, upper, period))
-        predicted, lower, upper = (unwrapped + observed - unwrapped[0])[1:]
+        estimate = observed + arc(predicted - observed, period)
+        lower, upper = (estimate + arc(bound - predicted, period) for bound in (lower, upper))
+        predicted = estimate
     size = min(max(4000 / max(len(table), 1), 1.5), 26)
     dots: dict[str, Any] = {
         "s": size,

@@ -1,13 +1,12 @@
 """A figure of the empirical variogram and the fitted one."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._errors import InputTypeError
-from .._models.fitted import Fitted
+from .._models.fitted_model import FittedModel
 from .._models.kriging import FittedKriging
-from .._models.wrappers.classes import FittedClasses
 from .._options.spelling import option_name
 from .._variography.variogram import Variogram
 from .style import BACKGROUND, BLUE, FOREGROUND, RED, label_axes, set_title, style_axes
@@ -16,10 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def kriging_in(fitted: Fitted[Any]) -> FittedKriging:
+def kriging_in(fitted: FittedModel) -> FittedKriging:
     """The fit that holds the variogram, beneath any covariates or transform."""
-    if (kriging := getattr(fitted, "kriging", None)) is None:
-        if fitted.model.period or isinstance(fitted, FittedClasses):
+    if not isinstance(kriging := fitted._report.method, FittedKriging):
+        if kriging is None:
             parts = (
                 f"With a {option_name('period')}, the sine and the cosine are"
                 if fitted.model.period
@@ -36,7 +35,7 @@ def kriging_in(fitted: Fitted[Any]) -> FittedKriging:
     return kriging
 
 
-def draw_variogram(axes: "Axes", fitted: Fitted[Any]) -> None:
+def draw_variogram(axes: "Axes", fitted: FittedModel) -> None:
     kriging = kriging_in(fitted)
     distances, semivariances, pairs = kriging.empirical_variogram()
     sizes = 10 + 60 * np.sqrt(pairs / pairs.max(initial=1))
@@ -49,7 +48,7 @@ def draw_variogram(axes: "Axes", fitted: Fitted[Any]) -> None:
     axes.legend(loc="lower right", frameon=False, fontsize=9, labelcolor=FOREGROUND)
     style_axes(axes)
     label_axes(axes, _distance_label(kriging), "Semivariance")
-    is_residual = fitted.drift is not None or kriging.model.detrend
+    is_residual = fitted._report.drift is not None or kriging.model.detrend
     title = "Variogram of the residuals" if is_residual else "Variogram"
     set_title(axes, title, _described(kriging.variogram))
 

@@ -4,10 +4,13 @@ A spline forced through such a pair carries its slope far across the map. The su
 fitted to their mean, and a peak too narrow to reach another station restores each one's own value.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from .._data.observations import Observations, means
 from .._geometry.kd_tree import KDTree
 from .._geometry.sites import Sites
 from .._types import Floats, Ints
@@ -24,46 +27,32 @@ _STEEP, _EXTREME = 3, 2000
 _Nearest = tuple[Floats, Ints]  # the distance and index of each site's nearest neighbour
 
 
-def merge_near_duplicates(
-    sites: Sites, values: Floats, only_if_extreme: bool
-) -> tuple[Sites, Ints]:
-    """Merge the steep pairs, and return the new sites and the new index of each old site.
+def merge_near_duplicates(data: Observations, only_if_extreme: bool) -> tuple[Observations, Ints]:
+    """Merge the steep pairs, and return the new data and the new index of each old site.
 
     With `only_if_extreme`, nothing is merged unless some pair's slope passes `_EXTREME`.
     """
+    sites, values = data.sites, data.values
     joined, site_of, span = sites, np.arange(len(sites)), np.ptp(values)
     if not span or len(sites) < 3:
-        return joined, site_of
+        return data, site_of
     nearest = sites.cached("nearest", lambda: _nearest(sites))
     if only_if_extreme and not len(_steep_pairs(sites, values / span, nearest, _EXTREME)):
-        return joined, site_of
+        return data, site_of
     while len(pairs := _steep_pairs(joined, means(site_of, values) / span, nearest, _STEEP)):
         links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(joined),) * 2)
         renumbered = connected_components(links, directed=False)[1].astype(np.int64)
         site_of = renumbered[site_of]
-        world = _mean_positions(site_of, sites.world)
-        points = world if sites.points is sites.world else _mean_positions(site_of, sites.points)
+        world = means(site_of, sites.world)
+        points = world if sites.points is sites.world else means(site_of, sites.points)
         joined = Sites(
-            points,
-            world,
-            sites.space,
-            np.append(site_of, -1)[sites.rows],
-            sites.transform,
-            sites.auxiliary.merged(site_of),
+            points, world, sites.space, np.append(site_of, -1)[sites.rows], sites.transform
         )
         if len(joined) < 3:
             break
         nearest = _nearest_after_merging(joined, nearest, renumbered)
-    return joined, site_of
-
-
-def means(site_of: Ints, values: Floats) -> Floats:
-    return np.bincount(site_of, values) / np.bincount(site_of)
-
-
-def _mean_positions(site_of: Ints, positions: Floats) -> Floats:
-    counts = np.bincount(site_of)
-    return np.column_stack([np.bincount(site_of, axis) / counts for axis in positions.T])
+    drift = data.drift and replace(data.drift, values=means(site_of, data.drift.values))
+    return Observations(joined, means(site_of, values), drift=drift), site_of
 
 
 def _steep_pairs(sites: Sites, values: Floats, neighbors: _Nearest, steepest: float) -> Ints:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._calibration.holdout import exclude_within, leave_cluster_out, leave_one_out
-from .._geometry.sites import Sites, duplicate_distance
+from .._data.observations import Observations
+from .._geometry.sites import duplicate_distance
+from .._selection.holdouts import exclude_within, leave_cluster_out, leave_one_out
 from .._types import Floats, Ints
 from .surfaces import MOST_AMPLIFICATION, PATCH_SIZE, partition_of
 from .system import Basis, System
@@ -32,7 +33,8 @@ class HeldOutScorer:
     Leave-one-out is not enough: on survey tracks it cannot see the error between the tracks.
     """
 
-    def __init__(self, sites: Sites, values: Floats, patch_size: int | None) -> None:
+    def __init__(self, data: Observations, patch_size: int | None) -> None:
+        sites, values, self._drift = data.sites, data.values, data.drift
         self.sites, self._values, self._patch_size = sites, values, patch_size
         self.is_informative = (
             min(len(sites), patch_size or math.inf) >= _FEWEST_STATIONS and np.ptp(values) > 0
@@ -61,7 +63,8 @@ class HeldOutScorer:
         values = self._values - basis.offset(self._values)
         # The normalized form has no closed form, and does best at much the same settings.
         plain = replace(basis, normalized=False)
-        system = System(self.sites, stencils, plain, np.broadcast_to(smoothing, len(values)))
+        smoothing = np.broadcast_to(smoothing, len(values))
+        system = System(self.sites, stencils, plain, smoothing, self._drift)
         weights = system.solve(values / np.ptp(values)).weights
         # A patch is only evaluated near its middle, where its terms are far from their largest.
         if system.amplification(weights).max() > MOST_AMPLIFICATION * (

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._checks import check_memory
+from .._data.observations import Observations
 from .._geometry.cells import Cells
 from .._geometry.neighbors import neighborhoods, search_for
 from .._geometry.sites import Sites
@@ -54,21 +55,23 @@ def partition_of(sites: Sites, size: int) -> Partition:
 
 
 def fit_surface(
-    sites: Sites, values: Floats, basis: Basis, smoothing: Floats, neighbors: Neighbors
+    data: Observations, basis: Basis, smoothing: Floats, neighbors: Neighbors
 ) -> "Surface":
-    if size := patch_size(neighbors, len(sites)):
-        return LocalSurface(sites, values, basis, smoothing, size)
-    return GlobalSurface(sites, values, basis, smoothing)
+    """The data's sites are in the coordinates in which distances are measured."""
+    if size := patch_size(neighbors, len(data)):
+        return LocalSurface(data, basis, smoothing, size)
+    return GlobalSurface(data, basis, smoothing)
 
 
 class Surface(ABC):
     size: int  # the number of stations in a solve
     is_ill_conditioned = False  # whether it is known that rounding will show in the map
 
-    def __init__(self, sites: Sites, values: Floats, basis: Basis, smoothing: Floats) -> None:
-        self.sites, self.basis, self.smoothing = sites, basis, smoothing
-        self.offset = basis.offset(values)
-        self._values = values - self.offset
+    def __init__(self, data: Observations, basis: Basis, smoothing: Floats) -> None:
+        self.sites, self.basis, self.smoothing = data.sites, basis, smoothing
+        self._drift = data.drift
+        self.offset = basis.offset(data.values)
+        self._values = data.values - self.offset
 
     @abstractmethod
     def estimate(self, cells: Cells) -> Floats: ...
@@ -78,7 +81,7 @@ class Surface(ABC):
 
     @abstractmethod
     def held_out(self, holdout: Ints) -> Floats:
-        """As `Fitted.held_out`, but NaN where too few stations are left for a fit."""
+        """Predict the rows of `Exclusions`; NaN where too few stations are left for a fit."""
 
     @abstractmethod
     def _likeliest_to_overshoot(self) -> list[Ints]:
@@ -97,37 +100,36 @@ class Surface(ABC):
 
     def _drift_at(self, cells: Cells) -> Floats:
         """The terms of the external drift. Cells that have none are given their mean, 0."""
-        precision = self.sites.auxiliary.drift_precision
-        if precision is None or cells.covariates is None:
-            return np.zeros((len(cells), 0 if precision is None else len(precision)))
+        if self._drift is None or cells.covariates is None:
+            return np.zeros((len(cells), len(self._drift.precision) if self._drift else 0))
         return cells.covariates
 
     def _system_of(self, stencils: Ints) -> System:
-        return System(self.sites, stencils, self.basis, self.smoothing)
+        return System(self.sites, stencils, self.basis, self.smoothing, self._drift)
 
 
 class _RecentSystems:
-    """The last global factorisation of each set of sites, so that slices can share it.
+    """The last global factorisation of each set of sites or drift columns, for slices to share.
 
     `Sites.cached` would keep one for every pattern of missing values, in unbounded memory.
     """
 
     def __init__(self) -> None:
-        self._kept: WeakKeyDictionary[Sites, tuple[object, System]] = WeakKeyDictionary()
+        self._kept: WeakKeyDictionary[object, tuple[object, System]] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
-    def get(self, sites: Sites, key: object, compute: Callable[[], System]) -> System:
+    def get(self, owner: object, key: object, compute: Callable[[], System]) -> System:
         with self._lock:
-            if (kept := self._kept.get(sites)) and kept[0] == key:
+            if (kept := self._kept.get(owner)) and kept[0] == key:
                 return kept[1]
-            self._kept.pop(sites, None)
+            self._kept.pop(owner, None)
             room = _KEPT_BYTES
             for other, (_, system) in list(self._kept.items())[::-1]:
                 if (room := room - system.nbytes) < 0:
                     del self._kept[other]
         system = compute()
         with self._lock:
-            self._kept[sites] = key, system
+            self._kept[owner] = key, system
         return system
 
 
@@ -135,12 +137,12 @@ _recent = _RecentSystems()
 
 
 class GlobalSurface(Surface):
-    def __init__(self, sites: Sites, values: Floats, basis: Basis, smoothing: Floats) -> None:
-        super().__init__(sites, values, basis, smoothing)
-        self.size, system = len(sites), self.system()
+    def __init__(self, data: Observations, basis: Basis, smoothing: Floats) -> None:
+        super().__init__(data, basis, smoothing)
+        self.size, system = len(data), self.system()
         self.solution = system.solve(self._values)
         (amplification,) = system.amplification(self.solution.weights)
-        self.amplification = amplification / (np.ptp(values) or np.inf)
+        self.amplification = amplification / (np.ptp(data.values) or np.inf)
         self.is_ill_conditioned = self.amplification > MOST_AMPLIFICATION
 
     @property
@@ -149,8 +151,10 @@ class GlobalSurface(Surface):
         return self.solution.weights[0] + (self.offset if self.basis.degree < 0 else 0.0)
 
     def system(self) -> System:
-        key, all_stations = (self.basis, self.smoothing.tobytes()), np.arange(len(self.sites))
-        return _recent.get(self.sites, key, lambda: self._system_of(all_stations[None]))
+        # The columns stay the same while tuning tries many metrics.
+        key = self.basis, self.smoothing.tobytes(), self.sites if self._drift else None
+        stencil = np.arange(len(self.sites))[None]
+        return _recent.get(self._drift or self.sites, key, lambda: self._system_of(stencil))
 
     def estimate(self, cells: Cells) -> Floats:
         targets, starts = np.ascontiguousarray(cells.points.T), np.array([0, len(cells)])
@@ -198,10 +202,8 @@ class GlobalSurface(Surface):
 class LocalSurface(Surface):
     """A partition of unity. Each patch is solved only when a cell first needs it."""
 
-    def __init__(
-        self, sites: Sites, values: Floats, basis: Basis, smoothing: Floats, size: int
-    ) -> None:
-        super().__init__(sites, values, basis, smoothing)
+    def __init__(self, data: Observations, basis: Basis, smoothing: Floats, size: int) -> None:
+        super().__init__(data, basis, smoothing)
         self.size = size
         self._batch = batch_size(size)
         self._reset()
@@ -280,7 +282,8 @@ class LocalSurface(Surface):
             stencils, targets = stations[alike, :count], np.ascontiguousarray(points[alike].T)
             solution = self._system_of(stencils).solve(self._values)
             starts, centres = np.arange(len(alike) + 1), self.sites.points[stencils]
-            drift = solution.drift(self.sites.auxiliary.take(holdout[alike, 0]).covariates, starts)
+            terms = self._drift.values[holdout[alike, 0]] if self._drift else None
+            drift = solution.drift(terms, starts)
             predicted[alike] = self.basis.evaluate(targets, starts, centres, solution) + drift
         return predicted
 
@@ -294,7 +297,9 @@ class LocalSurface(Surface):
     def _solution(self, boxes: Ints, stencils: Ints) -> Solution:
         is_new = np.ones(len(boxes), bool) if self._solved is None else ~self._solved[0][boxes]
         if is_new.any():
-            new = solve_once(self.sites, stencils[is_new], self.basis, self.smoothing, self._values)
+            new = solve_once(
+                self.sites, stencils[is_new], self.basis, self.smoothing, self._values, self._drift
+            )
             self._keep(boxes[is_new], new.arrays(), len(self.partition))
         assert self._solved is not None
         return Solution.of([kept[boxes] for kept in self._solved[1]])

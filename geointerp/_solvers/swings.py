@@ -6,9 +6,9 @@ model without a nugget, which then carries the slope beside a wet gauge far acro
 
 import numpy as np
 
-from .._calibration.holdout import leave_one_out
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites
+from .._selection.holdouts import leave_one_out
 from .._types import Floats
 from .surfaces import MOST_GLOBAL, Surface
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from .._data.observations import DriftColumns
 from .._geometry.sites import Sites
 from .._kernels import leave_out
 from .._kernels.cholesky import solve_patches, workspace
@@ -82,11 +83,18 @@ class System:
     They are indefinite, and for some kernels unsymmetric, so the factorisation is LU.
     """
 
-    def __init__(self, sites: Sites, stencils: Ints, basis: Basis, smoothing: Floats) -> None:
+    def __init__(
+        self,
+        sites: Sites,
+        stencils: Ints,
+        basis: Basis,
+        smoothing: Floats,
+        drift: DriftColumns | None = None,
+    ) -> None:
         self._stencils, self._basis = stencils, basis
         self._centres = sites.points[stencils]
         self._polynomials = PolynomialBasis(sites, self._centres, basis.degree)
-        self._drift, self._ridge = _drift_terms(sites, stencils, basis.radial)
+        self._drift, self._ridge = _drift_terms(sites, stencils, basis.radial, drift)
         self._factors = [_factorise(matrix) for matrix in self._matrices(smoothing[stencils])]
         self._inverses: Floats | None = None
 
@@ -178,7 +186,12 @@ def batch_size(size: int) -> int:
 
 
 def solve_once(
-    sites: Sites, stencils: Ints, basis: Basis, smoothing: Floats, values: Floats
+    sites: Sites,
+    stencils: Ints,
+    basis: Basis,
+    smoothing: Floats,
+    values: Floats,
+    drift: DriftColumns | None = None,
 ) -> Solution:
     """What `System.solve` gives, but for any number of patches, since no factors are kept.
 
@@ -187,12 +200,13 @@ def solve_once(
 
     def by_lu(stencils: Ints) -> Solution:
         batches = spans(len(stencils), batch_size(stencils.shape[1]))
-        parts = [System(sites, stencils[rows], basis, smoothing).solve(values) for rows in batches]
+        parts = [
+            System(sites, stencils[rows], basis, smoothing, drift).solve(values) for rows in batches
+        ]
         return Solution.of([*map(np.concatenate, zip(*map(Solution.arrays, parts), strict=True))])
 
     count, is_plain = stencils.shape[1], not (basis.normalized or basis.radial.function)
-    has_drift = sites.auxiliary.drift_precision is not None
-    if has_drift or not (is_plain and sites.is_large and count <= _MOST_BY_CHOLESKY):
+    if drift or not (is_plain and sites.is_large and count <= _MOST_BY_CHOLESKY):
         return by_lu(stencils)
     columns = np.ascontiguousarray(sites.points.take(stencils, axis=0).mT)
     polynomials = PolynomialBasis(sites, columns.mT, basis.degree)
@@ -219,17 +233,18 @@ def solve_once(
     return solution
 
 
-def _drift_terms(sites: Sites, stencils: Ints, radial: Radial) -> tuple[Floats, Floats]:
+def _drift_terms(
+    sites: Sites, stencils: Ints, radial: Radial, drift: DriftColumns | None
+) -> tuple[Floats, Floats]:
     """The external drift at each stencil, and a ridge for each term.
 
     A patch may see almost none of a covariate's range, so its slopes are shrunk towards those of
     the whole network. A global solve has only enough ridge to survive collinear terms.
     """
-    covariates, precision = sites.auxiliary.covariates, sites.auxiliary.drift_precision
-    if covariates is None or precision is None:
+    if drift is None:
         return np.empty((*stencils.shape, 0)), np.empty(0)
-    ridge = _LEAST_RIDGE + precision * (stencils.shape[1] < len(sites))
-    return covariates[stencils], ridge * radial.rise(sites.spacing)
+    ridge = _LEAST_RIDGE + drift.precision * (stencils.shape[1] < len(sites))
+    return drift.values[stencils], ridge * radial.rise(sites.spacing)
 
 
 def _factorise(matrix: Floats) -> tuple[Floats, Ints]:

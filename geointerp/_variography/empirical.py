@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.sites import Sites
+from .._data.observations import Observations
 from .._types import Floats, Ints
 
 _CLASSES = 20
@@ -18,11 +18,12 @@ class EmpiricalVariogram(NamedTuple):
     pairs: Ints
 
 
-def empirical_variogram(sites: Sites, values: Floats) -> EmpiricalVariogram:
+def empirical_variogram(data: Observations) -> EmpiricalVariogram:
     """Up to half the network's width, and without the stations' known errors.
 
     The classes widen with distance, so that a short and a long range both show.
     """
+    sites, values = data.sites, data.values
     sample = sites.sample(_MOST_PAIRED)
     first, second = sample[np.array(np.triu_indices(len(sample), 1))]
     if len(sample) < len(sites):  # a sample has few close pairs
@@ -30,7 +31,7 @@ def empirical_variogram(sites: Sites, values: Floats) -> EmpiricalVariogram:
         first, second = np.append(first, sample.repeat(_NEIGHBORS)), np.append(second, nearest)
     distances = np.linalg.norm(sites.points[first] - sites.points[second], axis=1)
     halves = (values[first] - values[second]) ** 2 / 2
-    if (errors := sites.auxiliary.variance) is not None:
+    if (errors := data.variance) is not None:
         halves -= (errors[first] + errors[second]) / 2
     cutoff = max(sites.extent / 2, 2 * sites.spacing)
     edges = np.geomspace(sites.spacing, cutoff + sites.spacing / 2, _CLASSES) - sites.spacing / 2

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from .._data.observations import Observations
 from .._geometry.sites import Sites
 from .._geometry.space import east_and_north
 from .._threads import thread_map
@@ -98,14 +99,8 @@ class _Candidate(NamedTuple):
         return Variogram(model, odds * sill, sill, length, smoothness, nested=nested)
 
 
-def fit_variogram(sites: Sites, values: Floats, models: Sequence[str], fit_anisotropy: bool) -> Fit:
-    """Fit each of `models` in the sites' transformed coordinates, and return the best."""
-    return next(ranked_variograms(sites, values, models, fit_anisotropy))
-
-
 def ranked_variograms(
-    sites: Sites,
-    values: Floats,
+    data: Observations,
     models: Sequence[str] | None,
     fit_anisotropy: bool,
     choose: Callable[[list[Fit]], int] | None = None,
@@ -115,6 +110,7 @@ def ranked_variograms(
     With no `models`, all are tried, and a nested one too. `choose` may overrule the likelihood:
     it is given the likeliest fit and then its rivals, and returns the index of one.
     """
+    sites, values = data.sites, data.values
     families = [family for family in _FAMILIES if models is None or family.model in models]
     if len(sites) < _FEWEST_STATIONS or np.ptp(values) == 0:
         length = (sites.extent or 1.0) / families[0].practical_range
@@ -122,7 +118,7 @@ def ranked_variograms(
         return
     if models is None and len(sites) >= _FEWEST_FOR_NESTING:
         families.insert(0, _NESTED)
-    search = _VariogramSearch(sites, values)
+    search = _VariogramSearch(data)
 
     def finished(fit: _Candidate) -> _Candidate:
         if fit_anisotropy and sites.dimensions > 1 and sites.is_regional:
@@ -167,12 +163,13 @@ def prior_cost(log_range: float, log_odds: float) -> float:
 
 
 class _VariogramSearch:
-    def __init__(self, sites: Sites, values: Floats) -> None:
+    def __init__(self, data: Observations) -> None:
+        sites = data.sites
         self._extent = _diameter(sites)
         self._compass = np.eye(sites.dimensions)[:2]
         if sites.space.is_spherical:
             self._compass = np.array(east_and_north(sites.world.mean(axis=0)))
-        self._likelihood = Likelihood(sites, values - values.mean())
+        self._likelihood = Likelihood(data, data.values - data.values.mean())
         self.typical_range = typical_range(sites)
         # Skewed data and outliers inflate differences in deviance by (kurtosis - 1) / 2.
         _, variance, residuals = self.score(_Candidate(_FAMILIES[0], np.array([0.0, -2.0])))

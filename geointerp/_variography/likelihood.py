@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .._data.observations import Observations
 from .._geometry.sites import Sites, duplicate_distance
 from .._kernels.radial import KernelParameters
 from .._kernels.scratch import aligned
@@ -40,12 +41,15 @@ class Whitened(NamedTuple):
 
 
 class Likelihood:
-    """Of the first of some `series`, (k, sites). The sites' own error variances are in its unit.
+    """Of the first of some `series`, (k, sites). The data's own error variances are in its unit.
 
     A `third_axis` is a further coordinate of each site, which counts only through `short_axis`.
     """
 
-    def __init__(self, sites: Sites, series: Floats, third_axis: Floats | None = None) -> None:
+    def __init__(
+        self, data: Observations, series: Floats, third_axis: Floats | None = None
+    ) -> None:
+        sites, variance = data.sites, data.variance
         sets = sites.cached("predecessors", lambda: _with_predecessors(sites))
         self._count = len(sets)
         sets = np.pad(sets, ((0, -len(sets) % WIDTH), (0, 0)), constant_values=-1)
@@ -54,7 +58,6 @@ class Likelihood:
         self._series = np.stack(
             [present, *(each[sets] * present for each in np.atleast_2d(series))], axis=1
         ).copy()
-        variance = sites.auxiliary.variance
         self._noise = (
             np.zeros(sets.shape) if variance is None else (variance[sets] * present).copy()
         )

@@ -4,7 +4,9 @@ from numpy.testing import assert_allclose
 
 from benchmarks.intervals import LEVELS, cloudy_field, covered_cells, pm10_reliability
 from geointerp import IDW, RBF, Auto, Fuzzy, Kriging
-from geointerp._calibration.gaps import moved_gaps
+from geointerp._selection.gaps import moved_gaps
+from geointerp._selection.holdouts import Fold
+from tests.stations import data_of, held_out
 
 
 def with_a_void(rng, count=1500):
@@ -14,12 +16,12 @@ def with_a_void(rng, count=1500):
 
 
 def test_a_network_with_no_wide_gap_needs_no_refit(rng):
-    assert moved_gaps(IDW().fit(rng.random((3000, 2)), rng.random(3000)).sites) == []
+    assert moved_gaps(data_of(IDW().fit(rng.random((3000, 2)), rng.random(3000))).sites) == []
 
 
 @pytest.mark.parametrize("geographic", [False, True])
 def test_moved_gaps_are_as_deep_as_the_networks_own(rng, geographic):
-    sites = IDW().fit(*with_a_void(rng), geographic=geographic).sites
+    sites = data_of(IDW().fit(*with_a_void(rng), geographic=geographic)).sites
     found = moved_gaps(sites)
     deepest = max(gaps.left.tree.query(sites.points[gaps.stations], [1])[0].max() for gaps in found)
     assert deepest / (111_000 if geographic else 1) == pytest.approx(4, rel=0.35)
@@ -32,11 +34,13 @@ def test_holding_out_together_is_like_holding_out_a_row(model, rng):
     points, values = with_a_void(rng, 150)
     height = rng.normal(size=(len(values), 1))
     fitted = model.fit(points, values + 3 * height[:, 0], covariates=height)
-    rows = fitted.sites.tree.query(fitted.sites.points[::12], range(1, 9))[1]
+    rows = data_of(fitted).sites.tree.query(data_of(fitted).sites.points[::12], range(1, 9))[1]
     stations = np.arange(len(values))
-    together = [fitted.held_out_together(~np.isin(stations, row), row[:1])[0] for row in rows]
-    expected = fitted.held_out(rows)
-    error = np.abs(expected - fitted.values[rows[:, 0]]).mean()
+    together = [
+        fitted._predictor.held_out(Fold(~np.isin(stations, row), row[:1]))[0] for row in rows
+    ]
+    expected = held_out(fitted, rows)
+    error = np.abs(expected - data_of(fitted).values[rows[:, 0]]).mean()
     assert np.abs(together - expected).mean() < 0.3 * error
 
 

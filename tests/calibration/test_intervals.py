@@ -145,12 +145,11 @@ def test_a_higher_level_needs_more_stations():
 def calibrated(rng):
     frame = network()
     fitted = IDW().fit(frame.get_coordinates(), frame.z)
-    fitted.calibrate()
     targets, estimate = (
         5 + rng.normal(size=(60, 2)) * np.geomspace(1, 60, 60)[:, None],
         rng.normal(size=60),
     )
-    return fitted._calibration.model, Cells.at(targets), estimate
+    return fitted._errors.distribution, Cells.at(targets), estimate
 
 
 def test_features_equal_a_plain_reference(rng):

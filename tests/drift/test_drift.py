@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks import covariates as benchmark
 from geointerp import IDW, RBF, Auto, GeointerpWarning, InputError, Kriging, Variogram
-from tests.stations import MODELS
+from tests.stations import MODELS, held_out
 
 EVERY_MODEL = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
@@ -157,14 +157,14 @@ def test_a_held_out_reading_does_not_set_its_own_slope(rng):
     heights[first], values[first] = 20_000, -100  # the others would put it at -40
     fitted = IDW().fit(points, values, covariates=heights)
     assert fitted.coefficients["0"] == pytest.approx(-0.005, rel=0.1)
-    assert fitted.held_out(np.array([[0]])) == pytest.approx(-40, abs=12)
+    assert held_out(fitted, np.array([[0]])) == pytest.approx(-40, abs=12)
 
 
 def test_a_filtered_reading_does_not_reach_its_own_held_out_prediction(rng):
     points = rng.random((400, 2)) * 10
     noise = rng.normal(size=400)
     fitted = IDW().fit(points, 3 * np.sin(points).sum(axis=1) + noise, sigma=1)
-    predicted = fitted.held_out(np.arange(400)[:, None])
+    predicted = held_out(fitted, np.arange(400)[:, None])
     order = np.argsort(points[:, 0])
     departure = predicted - 3 * np.sin(points[order]).sum(axis=1)
     assert abs(np.corrcoef(departure, noise[order])[0, 1]) < 0.1

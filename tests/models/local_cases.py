@@ -8,6 +8,7 @@ from pyproj import Geod
 from geointerp._geometry.cells import Cells, Lattice
 from geointerp._geometry.space import PLANE
 from geointerp._units import EARTH_RADIUS
+from tests.stations import data_of, held_out
 
 _SPHERE = Geod(a=EARTH_RADIUS, f=0)
 _STEPS = np.arange(20.0)
@@ -63,30 +64,30 @@ def as_grid_and_as_points(model, scattered, step):
     values, shuffle = rng.normal(size=len(points)), rng.permutation(len(points))
     cells, some = Cells.on(Lattice(axis, axis, PLANE)), slice(None, None, -(len(axis) // 3))
     shuffled = pickle.loads(pickle.dumps(model.fit(points[shuffle], values[shuffle])))
-    grid = model.fit(points, values).evaluate(cells).values
+    grid = model.fit(points, values)._predictor.evaluate(cells).values
     return grid[some], shuffled.predict(cells.world[some])
 
 
 def counts(fitted, points):
-    return fitted.evaluate(Cells.at(np.asarray(points, float))).counts
+    return fitted._predictor.evaluate(Cells.at(np.asarray(points, float))).counts
 
 
 def held_out_and_refitted(model, points, values):
     """Predictions at some stations with each hidden beside another, and by fitting without both."""
     fitted = model.fit(points, values)
-    points, values = fitted.sites.world, fitted.values
+    points, values = data_of(fitted).sites.world, data_of(fitted).values
     order = np.argsort(values)
     trials = np.array([order[[0, 1]], order[[-1, 5]], [order[7], -1]])
     refitted = []
     for hidden in trials:
         keep = ~np.isin(np.arange(len(values)), hidden)
         refitted.extend(model.fit(points[keep], values[keep]).predict(points[hidden[:1]]))
-    return fitted.held_out(trials), refitted
+    return held_out(fitted, trials), refitted
 
 
 def moved_by_own_value(model, points, values):
     """How far a station's held-out prediction moves when its reading becomes the largest."""
     station = np.argsort(points[:, 0])[9]
     raised = np.where(np.arange(len(values)) == station, values.max() + 3, values)
-    before, after = (model.fit(points, z).held_out(np.array([[9]])) for z in (values, raised))
+    before, after = (held_out(model.fit(points, z), np.array([[9]])) for z in (values, raised))
     return abs(after - before).item()

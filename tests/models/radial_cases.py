@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from geointerp._geometry.cells import Cells, Lattice
 from geointerp._geometry.space import PLANE
+from tests.stations import data_of
 
 _STEPS = np.arange(6.0)
 AWKWARD = {
@@ -35,7 +36,7 @@ def simulate(rng, points, variogram):
 
 def refitted(fitted, holdout):
     """What `held_out` should give: a fit of the settled model without each row's stations."""
-    points, values = fitted.sites.world, fitted.values
+    points, values = data_of(fitted).sites.world, data_of(fitted).values
     predicted = []
     for row in holdout:
         kept = np.setdiff1d(np.arange(len(points)), row)

@@ -14,6 +14,7 @@ from geointerp import IDW, Fuzzy, InputError, TooLargeError
 from geointerp._calibration.quantiles import weighted_median, weighted_quantiles
 from geointerp._geometry.cells import Cells
 from tests.models import local_cases as cases
+from tests.stations import data_of
 
 ESTIMATORS = ("weighted", "mean", "median", "weighted_median")
 
@@ -70,7 +71,7 @@ def plain_estimate(model, heights, frequencies, weights):
 def drawn_tuples(fitted, point):
     """The splines at a point, as indices into the sorted stations."""
     cells = Cells.at(np.array([point], float)).transformed(fitted._metric_sites.transform)
-    (draw,) = fitted._tuples.draws(cells, keeps_splines=False)
+    (draw,) = fitted._predictor._tuples.draws(cells, keeps_splines=False)
     return draw.stations[0, draw.tuples]
 
 
@@ -112,11 +113,13 @@ def test_equals_the_definition_given_the_same_random_splines(rng, neighbors, ord
     model = Fuzzy(order, 50, neighbors, decay=decay, rescale=None)
     fitted, targets = model.fit(points, values), rng.uniform(2, 7, (3, 2))
     for target, estimate in zip(targets, fitted.predict(targets), strict=True):
-        tuples, offsets = drawn_tuples(fitted, target), fitted.sites.world - target
+        tuples, offsets = drawn_tuples(fitted, target), data_of(fitted).sites.world - target
         assert tuples.shape == (50, order)
         assert all(len(set(members)) == order for members in tuples)
         assert set(tuples.flat) <= set(cases.nearest(offsets, neighbors))
-        assert estimate == pytest.approx(plain(model, offsets, fitted.values, tuples)[0], abs=1e-9)
+        assert estimate == pytest.approx(
+            plain(model, offsets, data_of(fitted).values, tuples)[0], abs=1e-9
+        )
 
 
 def test_local_draws_are_even_and_change_little_between_neighborhoods():

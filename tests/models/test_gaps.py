@@ -7,13 +7,15 @@ from scipy.ndimage import gaussian_filter
 
 from benchmarks import gaps
 from geointerp import Auto, Kriging, Variogram
+from geointerp._data.observations import Observations
 from geointerp._geometry.sites import find_sites
 from geointerp._geometry.space import PLANE
-from geointerp._models.auto import _gap_errors
-from geointerp._models.gap_trials import gap_trials
+from geointerp._models.auto import _errors
 from geointerp._models.kriging import _best_across_gaps
+from geointerp._selection.gaps import gap_trials
 from geointerp._variography.likelihood import _ranks
 from tests.models.radial_cases import refitted, simulate
+from tests.stations import held_out
 
 SHORT = Variogram("matern", 0, 1, 1)
 CELLS = np.indices((70, 70)).reshape(2, -1).T.astype(float)
@@ -54,19 +56,19 @@ def test_a_gap_does_not_fall_back_to_the_mean(rng, model):
 
 
 def test_held_out_gaps_overrule_a_model_that_cannot_cross_them(rng):
-    sites, values = sites_of(CELLS[~HIDDEN]), blurred(rng, 10)[~HIDDEN]
+    data = Observations(sites_of(CELLS[~HIDDEN]), blurred(rng, 10)[~HIDDEN])
     short, long, longer = (
         Kriging(Variogram("exponential", 0, 1, length), 30, anisotropy=None, detrend=False)
         for length in (0.5, 40, 45)
     )
-    assert _best_across_gaps([short, long], sites, values) == 1
-    assert _best_across_gaps([long, longer, short], sites, values) == 0
-    errors = _gap_errors([model.fit_sites(sites, values) for model in (short, long)], sites, values)
+    assert _best_across_gaps([short, long], data) == 1
+    assert _best_across_gaps([long, longer, short], data) == 0
+    errors = _errors([short.fit_to(data), long.fit_to(data)], gap_trials(data), data)
     assert errors[:, 1].std() < 0.8 * errors[:, 0].std()
 
 
 def test_a_network_without_wide_gaps_has_no_trials(rng):
-    assert not gap_trials(sites_of(rng.random((3000, 2))))
+    assert not gap_trials(Observations(sites_of(rng.random((3000, 2))), rng.random(3000)))
 
 
 def test_a_removed_trend_is_put_back_and_levels_off(rng):
@@ -81,7 +83,7 @@ def test_held_out_stations_include_the_trend(rng, count, tolerance):
     points = rng.random((count, 2))
     model = Kriging(Variogram("spherical", 0.1, 1, 0.2), detrend=True)
     fitted, cases = model.fit(points, 9 * points[:, 0] + rng.normal(size=count)), np.c_[:5]
-    assert_allclose(fitted.held_out(cases, True), refitted(fitted, cases), atol=tolerance)
+    assert_allclose(held_out(fitted, cases, True), refitted(fitted, cases), atol=tolerance)
 
 
 def test_real_clouds_over_madrid(real_data):

@@ -12,11 +12,13 @@ from scipy.spatial.distance import cdist
 
 from benchmarks import gstat, harness
 from geointerp import InputError, Kriging, TooLargeError, Variogram
-from geointerp._calibration import holdout
+from geointerp._data.observations import Observations
 from geointerp._geometry.sites import find_sites
 from geointerp._geometry.space import EARTH, PLANE
+from geointerp._selection import holdouts
 from geointerp._variography.likelihood import Likelihood
 from tests.models.radial_cases import AWKWARD, refitted, simulate, unit_lattice, wave
+from tests.stations import held_out
 
 VARIOGRAMS = [
     Variogram("spherical", 0.1, 2, 0.4),
@@ -71,7 +73,7 @@ def test_equals_the_textbook_at_points_stations_and_cells(rng, variogram):
     estimate, variance = textbook(variogram, points, values, targets)
     assert fitted.variogram == variogram
     assert_allclose(fitted.predict(targets), estimate, atol=1e-9)
-    assert_allclose(fitted.evaluate(cells).values[::53], estimate[:-5], atol=1e-9)
+    assert_allclose(fitted._predictor.evaluate(cells).values[::53], estimate[:-5], atol=1e-9)
     assert_allclose(
         pickle.loads(pickle.dumps(fitted)).predict_variance(targets), variance, atol=1e-9
     )
@@ -130,8 +132,8 @@ def test_local_kriging_is_near_the_global(rng):
 
 def test_held_out_equals_refitting(rng):
     fitted = Kriging(VARIOGRAMS[0]).fit(rng.random((50, 2)), rng.normal(size=50))
-    trials = holdout.leave_cluster_out(fitted._metric_sites, np.arange(0, 50, 4), 6)
-    assert_allclose(fitted.held_out(trials), refitted(fitted, trials), atol=1e-10)
+    trials = holdouts.leave_cluster_out(fitted._metric_sites, np.arange(0, 50, 4), 6)
+    assert_allclose(held_out(fitted, trials), refitted(fitted, trials), atol=1e-10)
 
 
 def test_likelihood_is_exact_while_every_predecessor_counts(rng):
@@ -141,7 +143,9 @@ def test_likelihood_is_exact_while_every_predecessor_counts(rng):
     residuals = values - inverse.sum(axis=0) @ values / inverse.sum()
     variance = residuals @ inverse @ residuals / 20
     deviance = 20 * np.log(variance) - np.linalg.slogdet(inverse)[1] + np.log(inverse.sum())
-    score = Likelihood(sites, values).score(correlation.parameters, np.array([0, np.sqrt(3)]))
+    score = Likelihood(Observations(sites, values), values).score(
+        correlation.parameters, np.array([0, np.sqrt(3)])
+    )
     assert_allclose(score[:2], (deviance, variance))
 
 

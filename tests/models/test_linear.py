@@ -9,10 +9,10 @@ from scipy.interpolate import griddata
 from scipy.spatial import ConvexHull, Delaunay
 
 from geointerp import GeointerpWarning, Linear, Nearest
-from geointerp._calibration.holdout import leave_cluster_out, leave_one_out
 from geointerp._geometry.space import EARTH
 from geointerp._geometry.triangulation import _by_insertion
-from tests.stations import stations
+from geointerp._selection.holdouts import Exclusions, leave_cluster_out, leave_one_out
+from tests.stations import data_of, held_out, stations
 
 LATTICE = np.column_stack(np.divmod(np.arange(64), 8)).astype(float)
 
@@ -45,9 +45,9 @@ def test_a_lattice_recovers_a_plane_up_to_its_edges(angle, offset):
     inside = ((fine >= 0) & (fine <= 7)).all(axis=1)
     expected = np.where(inside, fine @ [2, -3], np.nan)
     assert_allclose(fitted.predict(fine @ turn + offset), expected, atol=1e-7)
-    held_out = fitted.held_out(leave_one_out(fitted.sites, np.arange(64)))
-    assert np.isnan(held_out).sum() == 4  # the corners
-    assert np.nanmax(np.abs(held_out - fitted.values)) < 1e-7
+    predicted = held_out(fitted, leave_one_out(data_of(fitted).sites, np.arange(64)))
+    assert np.isnan(predicted).sum() == 4  # the corners
+    assert np.nanmax(np.abs(predicted - data_of(fitted).values)) < 1e-7
 
 
 def on_empty_circles(lonlat, values, targets):
@@ -91,12 +91,12 @@ def test_held_out_predictions_equal_refits(geographic, size, rng):
     fitted = Linear().fit(points, rng.normal(size=60), geographic=geographic)
     everyone = np.arange(60)
     for holdout in (
-        leave_one_out(fitted.sites, everyone),
-        leave_cluster_out(fitted.sites, everyone, 9),
+        leave_one_out(data_of(fitted).sites, everyone),
+        leave_cluster_out(data_of(fitted).sites, everyone, 9),
     ):
-        expected = fitted._held_out_by_refitting(holdout, exact=True)
+        expected = fitted._predictor._by_refitting(Exclusions(holdout, exact=True))
         assert np.isfinite(expected).sum() > 20
-        assert_allclose(fitted.held_out(holdout), expected, atol=1e-9)
+        assert_allclose(held_out(fitted, holdout), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("geographic", [False, True])

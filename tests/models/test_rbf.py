@@ -10,12 +10,15 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.rbf import franke
 from geointerp import RBF, GeointerpWarning, InputError, TooLargeError
-from geointerp._calibration import holdout
+from geointerp._data.kinds import Continuous
+from geointerp._data.table import StationTable, prepare
 from geointerp._errors import quietly
-from geointerp._geometry.cleaning import clean_readings
+from geointerp._geometry.cells import Cells
 from geointerp._geometry.space import EARTH, PLANE
+from geointerp._selection import holdouts
 from geointerp._solvers import system
 from tests.models.radial_cases import AWKWARD, refitted, unit_lattice, wave
+from tests.stations import held_out
 
 SCIPY_KERNELS = [
     "linear", "thin_plate_spline", "cubic", "quintic",
@@ -155,14 +158,14 @@ def test_automatic_degree_finds_a_quadratic(rng):
 def test_held_out_equals_refitting(rng, options):
     points = rng.random((50, 2))
     fitted = RBF(**options).fit(points, wave(points))
-    trials = holdout.exclude_within(fitted._metric_sites, np.arange(0, 50, 3), 0.15)
-    assert_allclose(fitted.held_out(trials), refitted(fitted, trials), atol=1e-8)
+    trials = holdouts.exclude_within(fitted._metric_sites, np.arange(0, 50, 3), 0.15)
+    assert_allclose(held_out(fitted, trials), refitted(fitted, trials), atol=1e-8)
 
 
 def test_held_out_where_the_rest_cannot_determine_the_plane():
     fitted = RBF().fit([(0, 0), (1, 0), (2, 0), (1, 1)], [0, 1, 2, 5])
     trials = np.arange(4)[:, None]
-    assert_allclose(fitted.held_out(trials), refitted(fitted, trials), atol=1e-9)
+    assert_allclose(held_out(fitted, trials), refitted(fitted, trials), atol=1e-9)
 
 
 @pytest.mark.parametrize("space", [PLANE, EARTH])
@@ -172,8 +175,10 @@ def test_a_block_of_cells_equals_the_same_points(rng, kernel, space):
     values = wave(points) + 0.002 * rng.normal(size=200)
     fitted = RBF(kernel).fit(20 * points, values, geographic=space is EARTH)
     cells, some = unit_lattice(150, space, 20), slice(None, None, 29)
-    expected = fitted.evaluate(cells.take(some)).values
-    assert_allclose(fitted.evaluate(cells).values[some], expected, atol=1e-9 * np.ptp(values))
+    expected = fitted._predictor.evaluate(cells.take(some)).values
+    assert_allclose(
+        fitted._predictor.evaluate(cells).values[some], expected, atol=1e-9 * np.ptp(values)
+    )
 
 
 def test_a_city_on_the_sphere_is_a_plane(rng):
@@ -250,12 +255,15 @@ def test_slices_share_a_factorisation_that_pickles_leave_out(rng, monkeypatch):
     calls, factorise = [], system._factorise
     monkeypatch.setattr(system, "_factorise", lambda matrix: calls.append(1) or factorise(matrix))
     points = rng.random((300, 2))
-    slices = clean_readings(points, np.array([wave(points), points[:, 1] ** 2]), PLANE)
-    fits = [RBF().fit_sites(*readings) for readings in slices]
+    values = np.array([wave(points), points[:, 1] ** 2])
+    slices = prepare(StationTable(points=points, values=values, kind=Continuous()), PLANE)
+    fits = [RBF().fit_to(data) for data in slices]
     assert len(calls) == 1
     assert len(pickle.dumps(fits[1])) < 40_000
     assert_allclose(
-        pickle.loads(pickle.dumps(fits[1])).predict(points), points[:, 1] ** 2, atol=1e-9
+        pickle.loads(pickle.dumps(fits[1])).evaluate(Cells.at(points)).values,
+        points[:, 1] ** 2,
+        atol=1e-9,
     )
 
 

@@ -4,9 +4,10 @@ from numpy.testing import assert_allclose
 from scipy.stats import rankdata
 
 from geointerp import InputError, Trend
-from geointerp._calibration import holdout
 from geointerp._geometry.space import EARTH
+from geointerp._selection import holdouts
 from tests.models.radial_cases import AWKWARD, refitted, wave
+from tests.stations import held_out
 
 BASES = ["polynomial", "legendre", "fourier"]
 
@@ -68,8 +69,8 @@ def test_automatic_degree(rng):
 @pytest.mark.parametrize("count", [7, 40])
 def test_held_out_equals_refitting(rng, count):
     fitted = Trend(2).fit(rng.random((count, 2)), rng.normal(size=count))
-    trials = holdout.exclude_within(fitted._metric_sites, np.arange(count), 0.25)
-    assert_allclose(fitted.held_out(trials), refitted(fitted, trials), rtol=1e-6)
+    trials = holdouts.exclude_within(fitted._metric_sites, np.arange(count), 0.25)
+    assert_allclose(held_out(fitted, trials), refitted(fitted, trials), rtol=1e-6)
 
 
 def test_a_city_is_a_plane_and_the_globe_has_harmonics(rng):

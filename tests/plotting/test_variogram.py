@@ -21,7 +21,10 @@ def test_the_dots_are_the_mean_semivariances_of_all_close_pairs(rng):
     fitted = Kriging(TRUTH).fit(points, values)
     dots, (lags, curve), _ = drawn(fitted)
     assert_allclose(curve, TRUTH(lags))
-    order, ends = np.argsort(pdist(points)), np.cumsum(fitted.empirical_variogram().pairs)
+    order, ends = (
+        np.argsort(pdist(points)),
+        np.cumsum(fitted._predictor.empirical_variogram().pairs),
+    )
     for found, each in zip(dots, (pdist(points), pdist(values[:, None]) ** 2 / 2), strict=True):
         assert_allclose(found, [part.mean() for part in np.split(each[order], ends)[:-1]])
 

@@ -12,12 +12,13 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import cKDTree
 
 from geointerp import RBF
-from geointerp._calibration import holdout
 from geointerp._errors import quietly
 from geointerp._geometry.sites import Sites, find_sites
 from geointerp._geometry.space import PLANE
+from geointerp._selection import holdouts
 from geointerp._solvers.partition_of_unity import Partition, most_central
 from tests.models.radial_cases import refitted, unit_lattice, wave
+from tests.stations import data_of, held_out
 
 
 @pytest.fixture(params=[False, True], ids=["small", "large"])
@@ -121,7 +122,7 @@ def test_values_depend_on_neither_company_nor_row_order_nor_travel(rng):
     points, cells, order = rng.random((900, 2)), unit_lattice(60), rng.permutation(900)
     model = RBF(neighbors=40)
     fitted = model.fit(points, wave(points))
-    whole = fitted.evaluate(cells).values
+    whole = fitted._predictor.evaluate(cells).values
     shuffled = model.fit(points[order], wave(points)[order])
     for other in (shuffled, pickle.loads(pickle.dumps(fitted))):
         assert_allclose(other.predict(cells.points[::41]), whole[::41], atol=1e-12)
@@ -141,10 +142,10 @@ def test_held_out_is_near_to_refitting(rng, hidden):
     points = rng.random((800, 2))
     values = wave(3 * points) + 0.05 * rng.normal(size=800)
     fitted = RBF(neighbors=60, smoothing=1e-3).fit(points, values)
-    trials = holdout.leave_cluster_out(fitted._metric_sites, np.arange(5, 800, 20), hidden)
-    observed = fitted.values[trials[:, 0]]
+    trials = holdouts.leave_cluster_out(fitted._metric_sites, np.arange(5, 800, 20), hidden)
+    observed = data_of(fitted).values[trials[:, 0]]
     closed, honest = (
-        np.std(p - observed) for p in (fitted.held_out(trials), refitted(fitted, trials))
+        np.std(p - observed) for p in (held_out(fitted, trials), refitted(fitted, trials))
     )
     assert closed == pytest.approx(honest, rel=0.2)
 

@@ -8,8 +8,8 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
+from ..._data.covariates import Covariate, encode, warn_of_far_values
 from ..._errors import InputError, warn
-from ..._geometry.auxiliary import Covariate, encode, warn_of_far_values
 from ..._rasters.classes import classes_of
 from ..._rasters.missing import with_nan_gaps
 from ..._reading.names import find_column, matching

@@ -14,10 +14,12 @@ import rasterio
 import xarray as xr
 
 from ..._dask import active_client
+from ..._data.covariates import Covariate, check_still_numeric, encode
+from ..._data.table import StationTable
 from ..._engine.lazy import Chunks
 from ..._errors import ColumnError, InputError, warn
-from ..._geometry.auxiliary import Channels, Covariate, check_still_numeric, encode
 from ..._geometry.targets import Points
+from ..._models.base import Model
 from ..._options.spelling import keyword, option_name
 from ..._rasters.classes import classes_of
 from ..._rasters.georeferencing import spatial_dims
@@ -27,6 +29,7 @@ from ..._rasters.source_file import GDAL_CACHE
 from ..._reading.names import find_column, matching
 from ..._reading.rasters import as_raster
 from ..._types import Floats
+from ..kinds import kind_of
 from ..stations.from_geopandas import columns_of, numbers_in
 from ..stations.variable import InputVariable
 from ..targets.labelled import LabelledTarget, raster_target
@@ -69,7 +72,7 @@ class CovariateSet:
         given = [*self.rasters, *([] if self.sigma is None else [self.sigma])]
         return any(name in matching(each, columns_of(self.data)) for each in given)
 
-    def at_stations(self, variable: InputVariable) -> "StationChannels":
+    def at_stations(self, variable: InputVariable) -> "StationCovariates":
         rasters = {
             own: band
             for name, raster in self.rasters.items()
@@ -81,11 +84,9 @@ class CovariateSet:
                 "itself. Give the covariate another name."
             )
         found = [self._covariate(name, raster, variable) for name, raster in rasters.items()]
-        arrays = [values for values, _ in found]
-        if self.sigma is not None:
-            arrays.append(self._sigma(variable))
-        channels = Channels(tuple(kind for _, kind in found), self.sigma is not None)
-        return StationChannels(variable, channels, arrays, list(rasters.values()))
+        sigma = None if self.sigma is None else self._sigma(variable)
+        arrays = {kind: values for values, kind in found}
+        return StationCovariates(variable, arrays, list(rasters.values()), sigma)
 
     def _covariate(
         self, name: str, raster: xr.DataArray | None, variable: InputVariable
@@ -140,26 +141,25 @@ class CovariateSet:
 
 
 @dataclass(frozen=True, eq=False)
-class StationChannels:
+class StationCovariates:
     """One variable's covariates and standard errors."""
 
     variable: InputVariable
-    channels: Channels
-    arrays: list[Array]  # each broadcasts to the variable's values
+    arrays: dict[Covariate, Array]  # each broadcasts to the variable's values, as `sigma` does
     rasters: list[xr.DataArray | None]
+    sigma: Array | None
 
-    def stacked(self) -> Array:
-        """The readings with their channels, as (*dims, channel, *positions)."""
-        values, is_raster = self.variable.values, self.variable.points is None
-        if not self.arrays:
-            return values
-        arrays = self.arrays if isinstance(values, da.Array) else map(_computed, self.arrays)
-        stack = np.stack(
-            [values, *(values * 0 + array for array in arrays)], len(self.variable.dims)
+    def table(self, model: Model) -> StationTable:
+        """The readings with all that belongs to them. It is lazy only if they are."""
+        table = StationTable(
+            points=self.variable.points,
+            values=self.variable.values,
+            kind=kind_of(self.variable, model),
+            covariates=self.arrays,
+            sigma=self.sigma,
         )
-        if is_raster:  # a cell is a station only if it has every channel
-            stack = stack + 0 * stack.sum(axis=len(self.variable.dims), keepdims=True)
-        return stack
+        convert = da.asarray if isinstance(table.values, da.Array) else _computed
+        return table.map(lambda array: np.broadcast_to(convert(array), table.values.shape))
 
     def at_target(
         self, labelled: LabelledTarget, given: Any, chunks: Chunks | None, fills_holes: bool
@@ -169,15 +169,13 @@ class StationChannels:
         `given` is the `at` or `like` of the call, whose own columns or variables come first.
         """
         arrays: list[Array] = []
-        for index, (kind, raster) in enumerate(
-            zip(self.channels.covariates, self.rasters, strict=True)
-        ):
+        for kind, raster in zip(self.arrays, self.rasters, strict=True):
             is_table = isinstance(given, gpd.GeoDataFrame)
             if is_table and (own := column_for(kind.name, given, self.variable.name)) is not None:
                 arrays.append(self._column_at_target(kind, raster, labelled, given[own]))
                 continue
             if raster is None and fills_holes:
-                arrays.append(self.arrays[index])
+                arrays.append(self.arrays[kind])
                 continue
             raster = _variable_of(given, kind.name, self.variable) if raster is None else raster
             arrays.append(_sampled(raster, kind, self.variable, labelled, chunks))

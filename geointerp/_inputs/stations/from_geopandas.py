@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..._checks import check_memory
+from ..._data.covariates import class_codes, is_categorical
 from ..._errors import InputError, warn
-from ..._geometry.auxiliary import class_codes, is_categorical
 from ..._reading.columns import advice_on_text
 from ..._reading.names import find_column, listed, matching
 from ..._types import Floats, Ints

@@ -8,8 +8,8 @@ from affine import Affine
 from pyproj import CRS
 
 from ..._checks import check_number
+from ..._data.table import no_valid_station
 from ..._errors import InputError, TooLargeError, warn
-from ..._geometry.cleaning import no_valid_station
 from ..._geometry.space import EARTH, Space
 from ..._options.spelling import keyword, option_name
 from ..._rasters.georeferencing import LONLAT

@@ -10,8 +10,8 @@ import shapely
 from pyproj import CRS
 
 from ..._checks import is_auto
+from ..._data.table import check_on_globe, no_valid_station
 from ..._errors import InputError, warn
-from ..._geometry.cleaning import check_on_globe, no_valid_station
 from ..._geometry.masks import PolygonMask
 from ..._geometry.targets import Curvilinear
 from ..._options.spelling import keyword, option_name

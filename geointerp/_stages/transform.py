@@ -1,23 +1,23 @@
 """Fit to logarithms or square roots, and estimate the mean in the readings' own unit."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ..._calibration.distribution import Distribution, FromQuantiles
-from ..._calibration.holdout import for_scoring
-from ..._errors import InputError, quietly
-from ..._geometry.cells import Cells
-from ..._geometry.neighbors import nearest_distance
-from ..._geometry.sites import Sites
-from ..._options.spelling import keyword
-from ..._types import Floats, Ints
-from ..protocols import Estimate
-from .base import Wrapper, with_variance
-
-TransformName = Literal["log", "sqrt"]
+from .._calibration.distribution import Distribution, ErrorModel, FromQuantiles
+from .._contracts import Estimate, Estimator, Predictor, Report
+from .._data.kinds import TransformName
+from .._data.observations import Observations
+from .._errors import InputError, quietly
+from .._geometry.cells import Cells
+from .._geometry.neighbors import nearest_distance
+from .._options.spelling import keyword
+from .._selection.holdouts import Fold, Holdout, for_scoring
+from .._selection.search import is_clear
+from .._types import Floats
+from .base import Stage
 
 # These were set by judgement.
 _SCORED = 2000  # stations, of whose held-out errors the mean is found
@@ -68,96 +68,113 @@ class Transform:
         return (self.forward(values + np.sqrt(variance)) - self.forward(values)) ** 2
 
 
-def fit_transformed(model: Any, sites: Sites, values: Floats) -> Wrapper:
-    """With "auto", take the scale in which the held-out readings are likeliest (Box and Cox, 1964).
+@dataclass(frozen=True)
+class Transformed:
+    name: TransformName | Literal["auto"] | None  # None where "auto" has declined
+    inner: Estimator
+    plain: Estimator | None = None  # with which "auto" averages the scale that it has chosen
+
+    def fit_to(self, data: Observations) -> Predictor:
+        if self.name == "auto":
+            return _in_likeliest_scale(self.inner, data)
+        if self.name is None:
+            return _Untransformed(self.inner, data)
+        fit = _FittedWithTransform(self.name, self.inner, data)
+        return fit if self.plain is None else _Hedged(fit, self.plain.fit_to(data))
+
+
+def _in_likeliest_scale(inner: Estimator, data: Observations) -> Predictor:
+    """Take the scale in which the held-out readings are likeliest (Box and Cox, 1964).
 
     Squared errors of skewed readings are too noisy to choose by, so they only rule a scale out.
     """
-    if model.transform != "auto":
-        return FittedWithTransform(model, sites, values)
-    plain = _Untransformed(replace(model, transform=None), sites, values)
-    if len(sites) < _FEWEST_STATIONS or values.min() < 0 or np.ptp(values) == 0:
+    plain, values = _Untransformed(inner, data), data.values
+    if len(data) < _FEWEST_STATIONS or values.min() < 0 or np.ptp(values) == 0:
         return plain
-    holdout = for_scoring(sites, _SCORED)
-    stations = holdout[:, 0]
-    losses = (plain.held_out(holdout) - values[stations]) ** 2
+    cases = for_scoring(data.sites, _SCORED)
+    losses = (plain.held_out(cases) - values[cases.stations]) ** 2
     if not np.nansum(losses):
         return plain
-    best: Wrapper = plain
+    best: Predictor = plain
     highest = -0.5 * np.log(np.nanmean(losses)) + _CLEAR_GAIN
     for name in ("sqrt", "log"):
         with quietly():
-            fit = FittedWithTransform(replace(model, transform=name), sites, values)
-        excess = np.nan_to_num((fit.scored - values[stations]) ** 2 - losses)
-        by_station = np.bincount(np.unique(stations, return_inverse=True)[1], excess)
-        is_worse = by_station.mean() > _CLEAR_LOSS * by_station.std() / np.sqrt(len(by_station))
-        if fit.log_likelihood > highest and not is_worse:
-            best, highest = _Hedged(fit, plain), fit.log_likelihood
+            fit = _FittedWithTransform(name, inner, data)
+        excess = np.nan_to_num((fit.scored - values[cases.stations]) ** 2 - losses)
+        if fit.log_likelihood > highest and not is_clear(excess, cases.stations, _CLEAR_LOSS):
+            best, highest = _Hedged(fit, plain.inner), fit.log_likelihood
     return best
 
 
-class _Untransformed(Wrapper):
+class _Untransformed(Stage):
     """It records that "auto" declined."""
 
-    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
-        inner = model.fit_sites(sites, values)
-        super().__init__(inner.model, sites, values, inner)
+    def __init__(self, inner: Estimator, data: Observations) -> None:
+        self.data, self.inner = data, inner.fit_to(data)
+        self.settled = Transformed(None, self.inner.settled)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings, "transform": None}
+    def report(self) -> Report:
+        return self.inner.report().adding({"transform": None})
 
 
-class _Hedged(Wrapper):
+class _Hedged(Stage):
     """The average of the estimates with and without a transform, and the transform's distribution.
 
     Both estimate the same mean. On lognormal fields their average gains as much as the transform
     alone, and where the transform does not help it loses far less.
     """
 
-    def __init__(self, transformed: Wrapper, plain: Wrapper) -> None:
-        super().__init__(transformed.model, plain.sites, plain.values, transformed)
-        self._plain = plain
+    def __init__(self, transformed: "_FittedWithTransform", plain: Predictor) -> None:
+        self.data, self.inner, self._plain = plain.data, transformed, plain
+        self.settled = replace(transformed.settled, plain=plain.settled)
 
-    def _estimate(self, cells: Cells) -> Estimate:
-        values, counts = self._inner.evaluate(cells)
+    def report(self) -> Report:
+        return self.inner.report()
+
+    def evaluate(self, cells: Cells) -> Estimate:
+        values, counts = self.inner.evaluate(cells)
         return Estimate((values + self._plain.evaluate(cells).values.clip(min=0)) / 2, counts)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        plain = self._plain.held_out(holdout, exact).clip(min=0)
-        return (self._inner.held_out(holdout, exact) + plain) / 2
+    def held_out(self, cases: Holdout) -> Floats:
+        return (self.inner.held_out(cases) + self._plain.held_out(cases).clip(min=0)) / 2
 
 
-class FittedWithTransform(Wrapper):
+class _FittedWithTransform(Stage):
     """The mean needs each cell's error variance, which is taken from held-out errors.
 
     It is the variance at the stations, plus a part that grows with the distance from the nearest.
     So an exact interpolator stays one. It is then scaled to make the held-out mean right.
     """
 
-    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
-        self._transform = transform = Transform.of(model.transform, values)
-        scaled, variance = transform.forward(values), sites.auxiliary.variance
-        errors = None if variance is None else transform.variance_of(values, variance)
-        inner = replace(model, transform=None).fit_sites(with_variance(sites, errors), scaled)
-        super().__init__(replace(inner.model, transform=model.transform), sites, values, inner)
+    settled: Transformed
+
+    def __init__(self, name: TransformName, inner: Estimator, data: Observations) -> None:
+        self.data, sites, values = data, data.sites, data.values
+        self._transform = transform = Transform.of(name, values)
+        scaled = transform.forward(values)
+        errors = None if data.variance is None else transform.variance_of(values, data.variance)
+        self.inner = inner.fit_to(replace(data, values=scaled, variance=errors))
+        self.settled = Transformed(name, self.inner.settled)
         self._at_stations, self._sill, self._half_distance = 0.0, 0.0, sites.spacing
         self.scored = np.empty(0)  # the held-out predictions of `for_scoring`
         self.log_likelihood = -np.inf  # their mean, up to a constant
         if len(sites) > 2 and np.ptp(values) > 0:
             self._fit_variance(scaled)
 
+    def report(self) -> Report:
+        return self.inner.report().adding({"transform": self._transform.name})
+
     def _fit_variance(self, scaled: Floats) -> None:
-        holdout = for_scoring(self.sites, _SCORED)
-        stations = holdout[:, 0]
-        every_prediction, every_distance = self._inner.held_out(holdout), self._distances(holdout)
+        cases = for_scoring(self.data.sites, _SCORED)
+        stations = cases.stations
+        every_prediction, every_distance = self.inner.held_out(cases), self._distances(cases)
         found = np.isfinite(every_prediction)
         predicted, distances = every_prediction[found], every_distance[found]
         squared = (predicted - scaled[stations[found]]) ** 2
         if squared.any():
-            slopes = self._transform.slopes(self.values)[stations[found]]
+            slopes = self._transform.slopes(self.data.values)[stations[found]]
             self.log_likelihood = np.log(slopes).mean() - 0.5 * np.log(squared.mean())
-            fitted = self._inner.evaluate(self.sites.cells(stations[found])).values
+            fitted = self.inner.evaluate(self.data.cells(stations[found])).values
             floor = min(np.nanmean((fitted - scaled[stations[found]]) ** 2), squared.mean())
 
             def variances(half_distance: float) -> Floats:
@@ -165,10 +182,10 @@ class FittedWithTransform(Wrapper):
                 return floor + (squared.mean() - floor) * growth / growth.mean()
 
             half_distance = min(
-                (share * self.sites.spacing for share in _HALF_DISTANCES),
+                (share * self.data.sites.spacing for share in _HALF_DISTANCES),
                 key=lambda half: (np.log(variances(half)) + squared / variances(half)).sum(),
             )
-            total = self.values[stations[found]].sum()
+            total = self.data.values[stations[found]].sum()
 
             def excess(inflation: float) -> float:
                 means = self._transform.back(predicted, inflation * variances(half_distance))
@@ -182,22 +199,28 @@ class FittedWithTransform(Wrapper):
             self._sill = inflation * (squared.mean() - floor) / growth
         self.scored = self._mean(every_prediction, every_distance)
 
-    def _distances(self, holdout: Ints) -> Floats:
-        return nearest_distance(self.sites, self.sites.cells(holdout[:, 0], holdout))
+    def _distances(self, cases: Holdout) -> Floats:
+        sites = self.data.sites
+        if isinstance(cases, Fold):
+            return nearest_distance(sites.subset(cases.keep), self.data.cells(cases.stations))
+        return nearest_distance(sites, cases.cells(self.data))
 
     def _mean(self, scaled: Floats, distances: Floats) -> Floats:
         growth = distances / (distances + self._half_distance)
         return self._transform.back(scaled, self._at_stations + self._sill * growth)
 
-    def _estimate(self, cells: Cells) -> Estimate:
+    def evaluate(self, cells: Cells) -> Estimate:
         scaled, counts = self._inner_estimate(cells)
-        return Estimate(self._mean(scaled, nearest_distance(self.sites, cells)), counts)
+        return Estimate(self._mean(scaled, nearest_distance(self.data.sites, cells)), counts)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        return self._mean(self._inner.held_out(holdout, exact), self._distances(holdout))
+    def held_out(self, cases: Holdout) -> Floats:
+        return self._mean(self.inner.held_out(cases), self._distances(cases))
 
-    def distribution(self, cells: Cells, estimate: Floats) -> Distribution:
-        scaled = self._inner_distribution(cells)
+    def calibrate(self) -> ErrorModel:
+        return self.inner.calibrate().through(self._distribution)
+
+    def _distribution(self, errors: ErrorModel, cells: Cells, estimate: Floats) -> Distribution:
+        scaled = self._inner_distribution(errors, cells)
         return FromQuantiles(
             estimate, scaled.stations, lambda wanted: self._transform.back(scaled.quantiles(wanted))
         )

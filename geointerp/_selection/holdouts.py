@@ -1,16 +1,50 @@
-"""Which stations to exclude, so that a model can be scored on values that it has not seen.
+"""Which stations to hold out, so that a model can be scored on values that it has not seen.
 
-A holdout is an integer matrix with one row for each held-out case. The first column is the station
-to predict. All stations of the row, which is padded with -1, are excluded from the fit. The radii
-here were set by judgement, to resemble the distances from a map's cells to their stations.
+The radii here were set by judgement, to resemble the distances from a map's cells to its stations.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from .._data.observations import Observations
+from .._geometry.cells import Cells
 from .._geometry.sites import Sites, duplicate_distance
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 
 _MOST_EXCLUDED = 256  # in one case, which bounds its time and memory
+
+
+class Exclusions(NamedTuple):
+    """A row for each case: the station to predict, and others to do without, padded with -1."""
+
+    rows: Ints
+    exact: bool = False  # if not, a method that must refit lets several cases share one refit
+
+    @property
+    def stations(self) -> Ints:
+        return self.rows[:, 0]
+
+    def take(self, index: slice | Ints | Bools) -> "Exclusions":
+        return self._replace(rows=self.rows[index])
+
+    def cells(self, data: Observations) -> Cells:
+        """The stations as cells, whose neighbour searches honour the exclusions."""
+        cells = Cells.at(data.sites.world[self.stations], self.rows)
+        return cells.with_covariates(data.columns_at(self.stations))
+
+
+class Fold(NamedTuple):
+    """Stations to predict by one refit to those that are kept."""
+
+    keep: Bools
+    stations: Ints
+
+    def take(self, index: slice | Ints | Bools) -> "Fold":
+        return self._replace(stations=self.stations[index])
+
+
+Holdout = Exclusions | Fold
 
 
 def exclude_within(sites: Sites, index: Ints, radius: float | Floats) -> Ints:
@@ -42,7 +76,7 @@ def buffered_leave_one_out(sites: Sites, index: Ints) -> Ints:
     return exclude_within(sites, index, 5 * duplicate_distance(sites))
 
 
-def for_scoring(sites: Sites, size: int = 1000) -> Ints:
+def for_scoring(sites: Sites, size: int = 1000) -> Exclusions:
     """Held-out cases on which to compare settings or methods, at up to `size` stations.
 
     Each station is held out alone, and again with its close neighbours. In a clustered network,
@@ -55,7 +89,7 @@ def for_scoring(sites: Sites, size: int = 1000) -> Ints:
         radius = np.repeat([tolerance, max(tolerance, 0.5 * sites.spacing)], len(index))
         return exclude_within(sites, np.tile(index, 2), radius)
 
-    return sites.cached(("scoring", size), compute)
+    return Exclusions(sites.cached(("scoring", size), compute))
 
 
 def leave_cluster_out(sites: Sites, index: Ints, size: int) -> Ints:

@@ -1,7 +1,7 @@
-"""What is known of stations besides their positions and readings: covariates and errors."""
+"""Covariates as numbers: how classes are coded, and which values look wrong."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -26,60 +26,10 @@ class Covariate(NamedTuple):
         return dict(self.classes or ()).get(code, f"{code:g}")
 
 
-class Channels(NamedTuple):
-    """What travels with each reading, as further rows below it: its covariates, then its sigma."""
-
-    covariates: tuple[Covariate, ...] = ()
-    has_sigma: bool = False
-    # These two say how the readings of duplicate points are merged.
-    period: float | None = None
-    are_classes: bool = False
-
-    @property
-    def are_present(self) -> bool:
-        return bool(self.covariates) or self.has_sigma
-
-
 @dataclass(frozen=True, eq=False)
-class Auxiliary:
-    """The covariates and error variances of some sites.
-
-    `covariates` is (sites, columns). With `kinds`, its columns are the user's, and no drift has
-    been fitted yet. With `drift_precision` instead, they are standardised terms that a radial
-    solve includes, and a local solve shrinks their slopes with that prior precision.
-    """
-
-    covariates: Floats | None = None
-    kinds: tuple[Covariate, ...] = ()
-    variance: Floats | None = None
-    drift_precision: Floats | None = None
-
-    def take(self, index: Bools | Ints) -> "Auxiliary":
-        if self.covariates is None and self.variance is None:
-            return self
-        covariates, variance = (
-            None if array is None else array[index] for array in (self.covariates, self.variance)
-        )
-        return replace(self, covariates=covariates, variance=variance)
-
-    def merged(self, site_of: Ints) -> "Auxiliary":
-        """Combine those that share a site. Of differing classes, the highest code is kept."""
-        covariates, variance, counts = self.covariates, self.variance, np.bincount(site_of)
-        if covariates is not None:
-            columns = np.full((covariates.shape[1], len(counts)), -np.inf)
-            for index, column in enumerate(covariates.T):
-                if self.kinds and self.kinds[index].classes is not None:
-                    np.maximum.at(columns[index], site_of, column)
-                else:
-                    columns[index] = np.bincount(site_of, column) / counts
-            covariates = columns.T
-        if variance is not None:
-            with np.errstate(divide="ignore"):
-                variance = 1 / np.bincount(site_of, 1 / variance)
-        return replace(self, covariates=covariates, variance=variance)
-
-
-NO_AUXILIARY, NO_CHANNELS = Auxiliary(), Channels()
+class CovariateTable:
+    values: Floats  # as (sites, covariates)
+    kinds: tuple[Covariate, ...]
 
 
 def is_categorical(column: Any) -> bool:

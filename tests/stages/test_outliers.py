@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geointerp import IDW, GeointerpWarning, Kriging, cross_validate, find_outliers
-from geointerp._models.wrappers import outliers
+from geointerp._stages import outliers
 from tests.stations import ALL_MODELS, cube, network, stations
 
 

@@ -268,5 +268,5 @@ def test_directions_say_why_they_have_no_variogram():
     fitted = Kriging(period=360).fit(frame.get_coordinates(), frame.z * 40 % 360)
     with pytest.raises(AttributeError, match=r"sine and the cosine.*no variogram"):
         _ = fitted.variogram
-    with pytest.raises(AttributeError, match="The fitted model has no attribute 'varigram'"):
+    with pytest.raises(AttributeError, match="has no attribute 'varigram'"):
         _ = fitted.varigram

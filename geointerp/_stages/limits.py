@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..._calibration.distribution import Distribution
-from ..._geometry.cells import Cells
-from ..._geometry.sites import Sites
-from ..._types import Floats, Ints
-from ..fitted import Fitted
-from ..protocols import Estimate
-from .base import Wrapper, for_refitting, with_variance
-
-Limits = tuple[float | None, float | None]
+from .._calibration.distribution import Distribution, ErrorModel
+from .._contracts import Estimate, Estimator, Predictor, Report
+from .._data.kinds import Limits, as_numbers
+from .._data.observations import Observations
+from .._geometry.cells import Cells
+from .._selection.holdouts import Holdout
+from .._types import Floats
+from .base import Stage
 
 # The chance that a cell is off a limit is interpolated from readings of 0 and 1. Below the first
 # chance the cell is put on the limit, and from the second it keeps its distance. Doubtful cells
@@ -27,26 +25,41 @@ _GAIN = 0.3
 _FEWEST_ON_LIMIT = 2
 
 
-def as_numbers(limits: Limits) -> tuple[float, float]:
-    low, high = limits
-    return -math.inf if low is None else low, math.inf if high is None else high
+@dataclass(frozen=True)
+class Limited:
+    limits: Limits
+    inner: Estimator
+    indicator: Estimator  # for the chance of being off a limit
+    by_limit: dict[float, Estimator] = field(default_factory=dict)  # those that are settled
+
+    def fit_to(self, data: Observations) -> Predictor:
+        return _FittedWithLimits(self, data)
 
 
-class FittedWithLimits(Wrapper):
-    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
-        self._limits = as_numbers(model.limits)
-        free, values = replace(model, limits=None), values.clip(*self._limits)
-        inner = free.fit_sites(sites, values)
-        super().__init__(replace(inner.model, limits=model.limits), sites, values, inner)
-        plain = replace(for_refitting(free, inner), transform=None)
-        self._chances: dict[float, Fitted[Any]] = {
-            limit: plain.fit_sites(with_variance(sites, None), (values != limit).astype(float))
+class _FittedWithLimits(Stage):
+    def __init__(self, stage: Limited, data: Observations) -> None:
+        self._given, self._limits = stage.limits, as_numbers(stage.limits)
+        values = data.values.clip(*self._limits)
+        self.data = data = replace(data, values=values)
+        self.inner, self._range = stage.inner.fit_to(data), (values.min(), values.max())
+        indicator = stage.indicator
+        # A variogram of what covariates or station errors leave does not suit another fit.
+        if data.covariates is None and data.variance is None:
+            indicator = self.inner.report().method.model.for_numbers()
+        self._chances = {
+            limit: stage.by_limit.get(limit, indicator).fit_to(
+                replace(data, values=(values != limit).astype(float), variance=None)
+            )
             for limit in self._limits
             if _FEWEST_ON_LIMIT <= (values == limit).sum() < len(values)
         }
-        self._range = values.min(), values.max()
+        by_limit = {limit: fit.settled for limit, fit in self._chances.items()}
+        self.settled = replace(stage, inner=self.inner.settled, by_limit=by_limit)
 
-    def _limited(self, free: Floats, chance_from: Callable[[Fitted[Any]], Floats]) -> Floats:
+    def report(self) -> Report:
+        return self.inner.report().adding({"limits": self._given})
+
+    def _limited(self, free: Floats, chance_from: Callable[[Predictor], Floats]) -> Floats:
         estimate = free.clip(*self._limits)
         low, high = np.minimum(estimate, self._range[0]), np.maximum(estimate, self._range[1])
         for limit, fitted in self._chances.items():
@@ -56,21 +69,25 @@ class FittedWithLimits(Wrapper):
             estimate = estimate.clip(low, high)
         return estimate
 
-    def _estimate(self, cells: Cells) -> Estimate:
+    def evaluate(self, cells: Cells) -> Estimate:
         free, counts = self._inner_estimate(cells)
         return Estimate(self._limited(free, lambda fitted: fitted.evaluate(cells).values), counts)
 
-    def held_out(self, holdout: Ints, exact: bool = False) -> Floats:
-        free = self._inner.held_out(holdout, exact)
-        return self._limited(free, lambda fitted: fitted.held_out(holdout, exact))
+    def held_out(self, cases: Holdout) -> Floats:
+        return self._limited(self.inner.held_out(cases), lambda fitted: fitted.held_out(cases))
 
-    def calibrate(self) -> float:
-        for fitted in self._chances.values():
-            fitted.calibrate()
-        return super().calibrate()
+    def calibrate(self) -> ErrorModel:
+        of_chances = {limit: fitted.calibrate() for limit, fitted in self._chances.items()}
+        return self.inner.calibrate().through(self._distribution, of_chances)
 
-    def distribution(self, cells: Cells, estimate: Floats) -> Distribution:
-        free = self._inner_distribution(cells)
+    def _distribution(
+        self,
+        of_chances: dict[float, ErrorModel],
+        errors: ErrorModel,
+        cells: Cells,
+        estimate: Floats,
+    ) -> Distribution:
+        free = self._inner_distribution(errors, cells)
         if not self._chances:
             return _Clipped(estimate, free.stations, free, *self._limits)
         low, high = self._limits
@@ -83,17 +100,16 @@ class FittedWithLimits(Wrapper):
         on = np.array(beyond)
         for share, limit in zip(on, self._limits, strict=True):
             if limit in self._chances:
-                chance = self._chance_off(limit, cells)
+                chance = _chance_off(self._chances[limit], of_chances[limit], cells)
                 np.copyto(share, 1 - chance, where=has_inside & np.isfinite(chance))
         on /= on.sum(axis=0).clip(min=1)
         return _Mixture(estimate, free.stations, free, low, high, np.array(beyond), on)
 
-    def _chance_off(self, limit: float, cells: Cells) -> Floats:
-        """The interpolated chance is too sure of itself, so it is averaged over its own errors."""
-        fitted = self._chances[limit]
-        chance = fitted.evaluate(cells).values
-        errors = fitted.distribution(cells, chance)
-        return _Clipped(chance, errors.stations, errors, 0, 1).mean()
+
+def _chance_off(fitted: Predictor, errors: ErrorModel, cells: Cells) -> Floats:
+    """The interpolated chance is too sure of itself, so it is averaged over its own errors."""
+    chance = fitted.evaluate(cells).values
+    return _Clipped(chance, errors.stations, errors.distribution(cells, chance), 0, 1).mean()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,20 @@
 """Find the readings that their neighbours contradict, and fit without them."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._calibration.holdout import leave_one_out
-from ..._errors import quietly, warn
-from ..._geometry.circle import arc
-from ..._geometry.sites import Sites
-from ..._threads import spans, thread_map
-from ..._types import Bools, Floats, Ints
-from ..fitted import Fitted
-from .base import Wrapper, for_refitting
+from .._contracts import Estimator, Predictor, Report
+from .._data.kinds import Continuous, Direction
+from .._data.observations import Observations
+from .._errors import quietly, warn
+from .._geometry.sites import Sites
+from .._selection.holdouts import Exclusions, leave_one_out
+from .._threads import spans, thread_map
+from .._types import Bools, Floats, Ints
+from .base import Stage
 from .transform import Transform
 
 # The threshold is about the lowest that flags under 1% of Catalonia's daily rain. It flags fewer
@@ -34,26 +35,26 @@ class Screening(NamedTuple):
     is_outlier: Bools
 
 
-def screen(model: Any, sites: Sites, values: Floats) -> Screening:
+def screen(model: Estimator, kind: Continuous | Direction, data: Observations) -> Screening:
     """Compare each reading with its held-out prediction, worst first and again.
 
     A gross error would spoil the first fit, so readings that are far from their neighbours' median
     start outside it. They come back if the model can predict them.
     """
-    model = replace(model, outliers=None)
-    if len(sites) < _FEWEST_STATIONS:
+    if len(data) < _FEWEST_STATIONS:
         warn(f"With fewer than {_FEWEST_STATIONS} stations, no outlier can be found.")
-        unknown = np.full(len(sites), np.nan)
-        return Screening(unknown, unknown, np.zeros(len(sites), bool))
-    judge = _Judge(model, sites, values)
+        unknown = np.full(len(data), np.nan)
+        return Screening(unknown, unknown, np.zeros(len(data), bool))
+    judge = _Judge(kind, data)
     left_out = judge.far_from_neighbors()
     for _ in range(_PASSES):
         with quietly():
-            fitted = model.fit_sites(sites.subset(~left_out), values[~left_out])
-            predicted = _held_out(fitted, sites, left_out)
-        model = for_refitting(model, fitted)
-        if fitted.drift is not None:  # a summit lies beyond the others' range of heights
-            judge.allow_for(fitted.drift.extrapolation_error(sites.auxiliary.covariates))
+            fitted = model.fit_to(data.subset(~left_out))
+            predicted = _held_out(fitted, data, left_out)
+        if data.covariates is None and data.variance is None:
+            model = fitted.settled  # which saves choosing again
+        if drift := fitted.report().drift:  # a summit lies beyond the others' range of heights
+            judge.allow_for(drift.extrapolation_error(data.columns_at(slice(None))))
         # Linear cannot predict the corners of the hull.
         errors = judge.errors(np.where(np.isnan(predicted), judge.median, predicted))
         scores = judge.scores(errors)
@@ -67,14 +68,13 @@ def screen(model: Any, sites: Sites, values: Floats) -> Screening:
     return Screening(predicted, scores, left_out)
 
 
-def _held_out(fitted: Fitted[Any], sites: Sites, left_out: Bools) -> Floats:
-    kept, others = fitted.sites, np.flatnonzero(left_out)
-    predicted = np.empty(len(sites))
-    holdout = leave_one_out(kept, np.arange(len(kept)))
-    predicted[~left_out] = fitted.held_out(holdout)
+def _held_out(fitted: Predictor, data: Observations, left_out: Bools) -> Floats:
+    kept, others = fitted.data.sites, np.flatnonzero(left_out)
+    predicted = np.empty(len(data))
+    predicted[~left_out] = fitted.held_out(Exclusions(leave_one_out(kept, np.arange(len(kept)))))
 
     def predict(span: slice) -> None:
-        predicted[others[span]] = fitted.evaluate(sites.cells(others[span])).values
+        predicted[others[span]] = fitted.evaluate(data.cells(others[span])).values
 
     thread_map(predict, spans(len(others), _BATCH))
     return predicted
@@ -83,18 +83,22 @@ def _held_out(fitted: Fitted[Any], sites: Sites, left_out: Bools) -> Floats:
 class _Judge:
     """Measures errors against what is usual around each station."""
 
-    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
-        self._values, self._period = values, model.period
+    def __init__(self, kind: Continuous | Direction, data: Observations) -> None:
+        sites, values = data.sites, data.values
+        self._values, self._kind = values, kind
+        limits, transform = (
+            (kind.limits, kind.transform) if isinstance(kind, Continuous) else (None, None)
+        )
         self._sigma = np.zeros(len(sites))
         self._scaled: Callable[[Floats], Floats] = np.asarray
-        if model.transform in ("log", "sqrt"):
-            self._scaled = Transform.of(model.transform, values).forward
-        if (variance := sites.auxiliary.variance) is not None:
+        if transform and transform != "auto":
+            self._scaled = Transform.of(transform, values).forward
+        if (variance := data.variance) is not None:
             self._sigma = np.abs(self.errors(values + np.sqrt(variance)))
         distances, self.neighbors = _neighbors(sites)
         around = values[self.neighbors[:, :_CLOSEST]]
-        if self._period:
-            around = values[:, None] + arc(around - values[:, None], self._period)
+        if isinstance(kind, Direction):
+            around = values[:, None] + kind.shortest(around - values[:, None])
         self.median = np.median(around, axis=1)
         deviations = self._scaled(around) - self._scaled(self.median)[:, None]
         self._spread = _MEDIAN_TO_SIGMA * np.median(np.abs(deviations), axis=1)
@@ -102,14 +106,13 @@ class _Judge:
         gap = distances[:, :3].mean(axis=1)
         self._remoteness = np.sqrt(gap / np.median(gap[self.neighbors], axis=1)).clip(min=1)
         # Dry gauges agree exactly, which says nothing of how much wet ones differ.
-        self._is_free = ~np.isin(values, [0, *(x for x in model.limits or () if x is not None)])
+        self._is_free = ~np.isin(values, [0, *(x for x in limits or () if x is not None)])
 
     def allow_for(self, standard_errors: Floats) -> None:
         self._sigma = np.maximum(self._sigma, standard_errors)
 
     def errors(self, predicted: Floats) -> Floats:
-        errors = self._scaled(self._values) - self._scaled(predicted)
-        return arc(errors, self._period) if self._period else errors
+        return self._kind.shortest(self._scaled(self._values) - self._scaled(predicted))
 
     def scores(self, errors: Floats) -> Floats:
         sizes = np.abs(errors)
@@ -129,21 +132,30 @@ def _neighbors(sites: Sites) -> tuple[Floats, Ints]:
     return sites.cached("screening", lambda: sites.tree.query(sites.points, ranks))
 
 
-class FittedWithoutOutliers(Wrapper):
-    """A model fitted to the stations that passed screening, which are its only `sites`."""
+@dataclass(frozen=True)
+class Screened:
+    kind: Continuous | Direction
+    screener: Estimator  # it stays unsettled, so that the same readings are found again
+    inner: Estimator
 
-    def __init__(self, model: Any, sites: Sites, values: Floats) -> None:
-        is_outlier = screen(model, sites, values).is_outlier
-        self._count = int(is_outlier[sites.rows[sites.rows >= 0]].sum())
+    def fit_to(self, data: Observations) -> Predictor:
+        return _FittedWithoutOutliers(self, data)
+
+
+class _FittedWithoutOutliers(Stage):
+    """Its `data` are only the stations that passed screening."""
+
+    def __init__(self, stage: Screened, data: Observations) -> None:
+        is_outlier, rows = screen(stage.screener, stage.kind, data).is_outlier, data.sites.rows
+        self._count = int(is_outlier[rows[rows >= 0]].sum())
         if self._count:
             warn(
-                f"Left out {self._count} of {(sites.rows >= 0).sum()} readings as outliers. "
+                f"Left out {self._count} of {(rows >= 0).sum()} readings as outliers. "
                 "find_outliers and `geointerp screen` list them."
             )
-            sites, values = sites.subset(~is_outlier), values[~is_outlier]
-        inner = replace(model, outliers=None).fit_sites(sites, values)
-        super().__init__(replace(inner.model, outliers=model.outliers), sites, values, inner)
+            data = data.subset(~is_outlier)
+        self.data, self.inner = data, stage.inner.fit_to(data)
+        self.settled = replace(stage, inner=self.inner.settled)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings, "outlier_count": self._count}
+    def report(self) -> Report:
+        return self.inner.report().adding({"outliers": "drop", "outlier_count": self._count})

@@ -2,17 +2,19 @@
 
 A cloud can hide thousands of cells, far more than a held-out cluster. So the pattern of the
 network's gaps is mirrored and moved, and the stations that it then covers are held out together.
-The constants were set by judgement, and compared as `intervals.py` describes.
+The constants were set by judgement, and compared as `_calibration/intervals.py` says.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .._data.observations import Observations
 from .._geometry.kd_tree import tree_of
 from .._geometry.sites import Sites
 from .._geometry.space import east_and_north
 from .._types import Bools, Floats, Ints
+from .holdouts import Fold
 
 _FEWEST_STATIONS = 1000  # with fewer, the held-out clusters are about as large as a gap can be
 _WIDE = 3.0  # spacings from any station; random stations leave no such place
@@ -20,6 +22,8 @@ _RIM = 0.85  # spacings from any station; a full raster has no such place, but a
 _MOST_HIDDEN = 1 / 3  # of the stations, at one time
 _PROBES = 256  # along each side of the pattern
 _CASES = 128  # for each move, and each doubling of the distance from the stations that are left
+_SCORED = 400  # stations of each move on which methods are compared; each move is a new fit
+_LARGE = 50_000  # stations, past which two moves hold enough gaps for that
 # Each move's direction and shift along each axis. A mirror keeps gaps on the edge of the map there.
 _MOVES = [((-1, -1), (0, 0)), ((-1, 1), (0, 0.5)), ((1, -1), (0.5, 0)), ((1, 1), (0.3, 0.3))]
 
@@ -56,6 +60,19 @@ def moved_gaps(sites: Sites) -> list[Gaps]:
         if not keep.all():
             found.append(_sampled(sites, keep))
     return found
+
+
+def gap_trials(data: Observations) -> list[Fold]:
+    """The moved gaps with an even sample of each, so that each depth counts as it does in a map."""
+
+    def compute() -> list[Fold]:
+        rng = np.random.default_rng(0)
+        return [
+            Fold(gaps.keep, rng.permutation(np.flatnonzero(~gaps.keep))[:_SCORED])
+            for gaps in moved_gaps(data.sites)[: 2 if len(data) > _LARGE else None]
+        ]
+
+    return [] if data.is_sample else data.sites.cached("gap trials", compute)
 
 
 def _sampled(sites: Sites, keep: Bools) -> Gaps:

@@ -1,1 +1,0 @@
-"""Limits, transforms, directions, classes and outliers, each around any method."""

@@ -1,0 +1,1 @@
+"""Hold stations out, and compare settings and methods by their errors there."""

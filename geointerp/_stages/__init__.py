@@ -1,0 +1,1 @@
+"""The steps around a method: outliers, classes, directions, limits, transform and drift."""
