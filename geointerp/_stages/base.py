@@ -1,7 +1,7 @@
 """What the stages around one inner fit share."""
 
 from .._calibration.distribution import Distribution, ErrorModel
-from .._contracts import Estimate, Predictor
+from .._contracts import Estimate, Predictor, Report
 from .._geometry.cells import Cells
 from .._selection.holdouts import Holdout
 from .._types import Floats
@@ -23,6 +23,9 @@ class Stage(Predictor):
 
     def calibrate(self) -> ErrorModel:
         return self.inner.calibrate()
+
+    def report(self) -> Report:
+        return self.inner.report()
 
     def _inner_estimate(self, cells: Cells) -> Estimate:
         """It is remembered, since the distribution needs it too."""

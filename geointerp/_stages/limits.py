@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from .._calibration.distribution import Distribution, ErrorModel
 from .._contracts import Estimate, Estimator, Predictor, Report
+from .._data.covariates import Covariate, CovariateTable
 from .._data.kinds import Limits, as_numbers
-from .._data.observations import Observations
+from .._data.observations import Observations, means
+from .._drift.regression import Drift
 from .._geometry.cells import Cells
 from .._selection.holdouts import Holdout
 from .._types import Floats
@@ -42,14 +45,12 @@ class _FittedWithLimits(Stage):
         values = data.values.clip(*self._limits)
         self.data = data = replace(data, values=values)
         self.inner, self._range = stage.inner.fit_to(data), (values.min(), values.max())
-        indicator = stage.indicator
+        indicator, report = stage.indicator, self.inner.report()
         # A variogram of what covariates or station errors leave does not suit another fit.
         if data.covariates is None and data.variance is None:
-            indicator = self.inner.report().method.model.for_numbers()
+            indicator = report.method.model.for_numbers()
         self._chances = {
-            limit: stage.by_limit.get(limit, indicator).fit_to(
-                replace(data, values=(values != limit).astype(float), variance=None)
-            )
+            limit: _Chance(stage.by_limit.get(limit, indicator), data, limit, report.drift)
             for limit in self._limits
             if _FEWEST_ON_LIMIT <= (values == limit).sum() < len(values)
         }
@@ -100,16 +101,48 @@ class _FittedWithLimits(Stage):
         on = np.array(beyond)
         for share, limit in zip(on, self._limits, strict=True):
             if limit in self._chances:
-                chance = _chance_off(self._chances[limit], of_chances[limit], cells)
+                chance = self._chances[limit].averaged(of_chances[limit], cells)
                 np.copyto(share, 1 - chance, where=has_inside & np.isfinite(chance))
         on /= on.sum(axis=0).clip(min=1)
         return _Mixture(estimate, free.stations, free, low, high, np.array(beyond), on)
 
 
-def _chance_off(fitted: Predictor, errors: ErrorModel, cells: Cells) -> Floats:
-    """The interpolated chance is too sure of itself, so it is averaged over its own errors."""
-    chance = fitted.evaluate(cells).values
-    return _Clipped(chance, errors.stations, errors.distribution(cells, chance), 0, 1).mean()
+class _Chance(Stage):
+    """The chance of being off a limit.
+
+    It does not rise in a straight line with a covariate, and a line would miss a storm that the
+    radar sees. So its only covariate is the share of readings off the limit at that drift.
+    """
+
+    def __init__(
+        self, indicator: Estimator, data: Observations, limit: float, drift: Drift | None
+    ) -> None:
+        self.data = replace(data, values=(data.values != limit).astype(float), variance=None)
+        self._drift = drift
+        if drift is not None:
+            trend = drift.at(data.columns_at(slice(None)))
+            self._levels, level_of, counts = np.unique(trend, False, True, True)
+            shares, rises = means(level_of, self.data.values), limit == data.values.min()
+            self._shares = isotonic_regression(shares, weights=counts, increasing=rises).x
+            table = CovariateTable(self._shares[level_of, None], (Covariate("drift"),))
+            self.data = replace(self.data, covariates=table if np.ptp(self._shares) else None)
+        self.inner = indicator.fit_to(self.data)
+        self.settled = self.inner.settled
+
+    def _guided(self, cells: Cells) -> Cells:
+        if self._drift is None:
+            return cells
+        shares = np.interp(self._drift.at(cells.covariates), self._levels, self._shares)
+        return cells.with_covariates(shares[:, None])
+
+    def evaluate(self, cells: Cells) -> Estimate:
+        return self.inner.evaluate(self._guided(cells))
+
+    def averaged(self, errors: ErrorModel, cells: Cells) -> Floats:
+        """The interpolated chance is too sure of itself, so it is averaged over its own errors."""
+        chance = self.evaluate(cells).values
+        spread = errors.distribution(self._guided(cells), chance)
+        return _Clipped(chance, errors.stations, spread, 0, 1).mean()
 
 
 @dataclass(frozen=True, eq=False)

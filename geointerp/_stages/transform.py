@@ -128,9 +128,6 @@ class _Hedged(Stage):
         self.data, self.inner, self._plain = plain.data, transformed, plain
         self.settled = replace(transformed.settled, plain=plain.settled)
 
-    def report(self) -> Report:
-        return self.inner.report()
-
     def evaluate(self, cells: Cells) -> Estimate:
         values, counts = self.inner.evaluate(cells)
         return Estimate((values + self._plain.evaluate(cells).values.clip(min=0)) / 2, counts)

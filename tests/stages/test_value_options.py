@@ -270,3 +270,29 @@ def test_directions_say_why_they_have_no_variogram():
         _ = fitted.variogram
     with pytest.raises(AttributeError, match="has no attribute 'varigram'"):
         _ = fitted.varigram
+
+
+def radar_case(seed):
+    """Forty gauges, most of them dry, and a storm between them that only the radar sees."""
+    rng, axis = np.random.default_rng(seed), np.arange(40.0)
+    x, y = np.meshgrid(axis, axis[::-1])
+    rain = sum(
+        depth * np.maximum(1 - np.hypot(x - east, y - north) / radius, 0)
+        for depth, east, north, radius in [(30, 8, 10, 12), (8, 12, 30, 11), (60, 32, 20, 4)]
+    )
+    truth = xr.DataArray(rain, {"y": axis[::-1], "x": axis}).rio.write_crs(32632)
+    picked = rng.choice(np.flatnonzero(np.hypot(x - 32, y - 20) > 4), 40, replace=False)
+    gauges = stations(np.c_[x.flat[picked], y.flat[picked]], rain.flat[picked], 32632)
+    return gauges, truth, 0.6 * truth * rng.lognormal(0, 0.1, rain.shape)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("method", ["idw", "kriging", "smoothed_rbf", "auto"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_limits_keep_a_storm_that_only_the_radar_sees(method, seed, sign):
+    gauges, truth, radar = radar_case(seed)
+    model = replace(ALL_MODELS[method], limits=(0, None)[::sign])
+    guides = {"radar": radar, "useless": np.sin(radar.x / 3) + 0 * radar}
+    found = sign * interpolate(gauges.assign(z=sign * gauges.z), model, "z", covariates=guides)
+    assert found.values[truth > 20].min() > 10
+    assert (found.values[truth == 0] == 0).mean() > 0.9
