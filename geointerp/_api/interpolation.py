@@ -30,6 +30,7 @@ from .._options.targets import TARGET
 from .._rasters.georeferencing import metres_per_unit
 from .._units import Distance, to_length
 from .pipeline import Interpolation
+from .results import with_own_choices
 
 ChunkSizes = int | Literal["auto"] | Sequence[Any] | Mapping[Hashable, Any]
 Extent: TypeAlias = (
@@ -162,7 +163,8 @@ def interpolate(  # type: ignore[misc]
         raise InputError(
             f"{conflicts[0]!r} is also a coordinate of the result. Rename that column."
         )
-    return xr.Dataset(results, attrs=data.attrs if isinstance(data, xr.Dataset) else None)
+    attrs = data.attrs if isinstance(data, xr.Dataset) else None
+    return xr.Dataset(with_own_choices(results), attrs=attrs)
 
 
 def _float_type(dtype: DTypeLike) -> np.dtype[Any]:

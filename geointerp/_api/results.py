@@ -63,6 +63,17 @@ def label(
     return result
 
 
+def with_own_choices(results: dict[Hashable, xr.DataArray]) -> dict[Hashable, xr.DataArray]:
+    """Where variables chose differently, each one's coordinate ends in its name."""
+    coords = [(k, v.variable) for each in results.values() for k, v in each.coords.items()]
+    last = {name: values for name, values in coords if str(name).startswith("chosen_")}
+    clashes = {name for name, values in coords if name in last and not values.equals(last[name])}
+    return {
+        variable: result.rename({name: f"{name}_{variable}" for name in clashes & {*result.coords}})
+        for variable, result in results.items()
+    }
+
+
 def attribute_of(setting: str) -> str:
     """rioxarray would take an attribute called "transform" for the raster's affine transform."""
     return "value_transform" if setting == "transform" else setting

@@ -206,3 +206,13 @@ def test_a_ragged_table_keeps_its_local_dates_and_draws_no_warning():
     days = pd.DatetimeIndex(["2020-01-01"] * 3 + ["2020-01-02"], tz="Europe/Berlin")
     result = stations(SQUARE, np.arange(4)).assign(date=days).interp_idw("z", by="date", **GRID)
     assert_array_equal(result.date, days.unique().tz_localize(None))
+
+
+def test_variables_that_choose_differently_on_each_date_keep_their_own_choices(rng):
+    points = rng.random((30, 2))
+    smooth = np.sin(points[:, 0] * np.arange(2, 5)[:, None])
+    data = xr.Dataset({"a": cube(points, smooth), "b": cube(points, smooth + rng.random((3, 30)))})
+    both = data.interp_kriging(resolution=0.2)
+    for name, alone in ((name, data[name].interp_kriging(resolution=0.2)) for name in data):
+        assert_allclose(both[name], alone)
+        assert list(both[f"chosen_variogram_{name}"].values) == list(alone.chosen_variogram.values)
