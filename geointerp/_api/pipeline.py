@@ -17,11 +17,11 @@ from .._data.table import StationTable, no_valid_station
 from .._engine.fitting import FitOptions
 from .._engine.lazy import (
     Chunks,
+    delayed_tables,
     distribute_fits,
     fit_lazily,
     plan_chunks,
     predict_lazily,
-    station_batches,
 )
 from .._engine.predict import OutputOptions, predict
 from .._engine.raster_source import (
@@ -149,10 +149,10 @@ class Interpolation:
         return valid_cells(padded, grid, margin, to_target_crs)
 
     def _batches(self, table: StationTable, leading: Chunks) -> NDArray[np.object_]:
-        chunks = (*leading, *table.values.chunks[len(leading) :])
-        table = table.map(lambda array: array.rechunk(chunks))
         if table.points is not None:
-            return station_batches(table)
+            return delayed_tables(table.map(lambda array: array.rechunk((*leading, -1))))
+        chunks = (*leading, *table.values.chunks[-2:])
+        table = table.map(lambda array: array.rechunk(chunks))
         return raster_batches(table, *self._raster_cells())
 
     def _raster_cells(self) -> tuple[Grid, int | None, Transformer | None]:

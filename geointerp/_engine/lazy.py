@@ -5,7 +5,6 @@ import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -113,14 +112,23 @@ def fit_lazily(batches: NDArray[Any], fit_options: FitOptions, chunks: Chunks) -
     return _array_of_fits("fit", token, chunks, node, list(batches.flat))
 
 
-def station_batches(table: StationTable) -> NDArray[np.object_]:
-    """Return one delayed table of all the stations for each chunk of slices."""
-    points = delayed(table.points, name=f"stations-{tokenize(table.points)}")
-    blocks = replace(table, points=None).map(lambda array: array.rechunk({-1: -1}).to_delayed())
-    batches = np.empty(blocks.values.shape, object)
+def delayed_tables(
+    table: StationTable, then: Callable[[Any], Callable[..., StationTable]] | None = None
+) -> NDArray[np.object_]:
+    """A delayed table for each chunk, passed through any function that `then` gives its index."""
+    empty = table.map(lambda array: 0)
+    shared = delayed(empty, name=f"stations-{tokenize(empty)}", traverse=False)
+    blocks = [array.to_delayed() for array in (table.values, *table.extras.values())]
+    batches, task = np.empty(blocks[0].shape, object), delayed(_table, pure=True)
     for index in np.ndindex(batches.shape):
-        batches[index] = delayed(replace, pure=True)(blocks.map(itemgetter(index)), points=points)
+        batches[index] = task(shared, then and then(index), *(each[index] for each in blocks))
     return batches
+
+
+def _table(empty: StationTable, then: Callable[..., Any] | None, *arrays: Floats) -> StationTable:
+    remaining = iter(arrays)
+    table = empty.map(lambda _: next(remaining))
+    return then(table) if then else table
 
 
 def _fit(fit_options: FitOptions, *batches: StationTable) -> FittedSlices:

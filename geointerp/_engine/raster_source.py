@@ -1,12 +1,13 @@
 """Use a raster's valid cells as stations: all of them, or only those around its holes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from operator import itemgetter
 
 import dask.array as da
 import numpy as np
-from dask.delayed import delayed
 from numpy.typing import NDArray
 from pyproj import Transformer
 from scipy.ndimage import maximum_filter
@@ -15,6 +16,7 @@ from .._checks import check_memory
 from .._data.table import StationTable
 from .._geometry.targets import Grid
 from .._types import Floats
+from .lazy import delayed_tables
 
 # This is a rough allowance for the coordinates, values and search tree of one station.
 _BYTES_PER_STATION = 200
@@ -96,11 +98,11 @@ def raster_batches(
     rows, columns = (
         np.cumsum([0, *(n - padding for n in sizes)]) for sizes in table.values.chunks[-2:]
     )
-    blocks = table.map(da.Array.to_delayed)
-    batches = np.empty(blocks.values.shape, object)
-    for *slices, i, j in np.ndindex(batches.shape):
+
+    def cells_of(index: tuple[int, ...]) -> Callable[..., StationTable]:
+        *_, i, j = index
         part = grid.window((slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
-        batches[*slices, i, j] = delayed(valid_cells, pure=True)(
-            blocks.map(itemgetter((*slices, i, j))), part, margin, to_target_crs
-        )
+        return partial(valid_cells, grid=part, margin=margin, to_target_crs=to_target_crs)
+
+    batches = delayed_tables(table, cells_of)
     return batches.reshape(*batches.shape[:-2], -1)
