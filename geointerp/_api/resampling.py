@@ -25,15 +25,10 @@ from .._inputs.axes import (
     to_positions,
     with_floats,
 )
-from .._rasters.georeferencing import (
-    Labelled,
-    find_spatial_dims,
-    is_rotated,
-    nodata_of,
-    stored_transform,
-    transform_of,
-)
+from .._rasters.axes import Labelled, find_spatial_dims
+from .._rasters.georeferencing import is_rotated, stored_transform, transform_of
 from .._rasters.grid_mapping import grid_mapping_name
+from .._rasters.missing import nodata_of
 from .._series import resamplers
 from .._series.along import along
 from .._types import Floats

@@ -1,6 +1,6 @@
 """The inputs that a fill takes from a raster: its axes, its cell size and its kind of value."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import reduce
 from numbers import Real
 from operator import or_
@@ -17,20 +17,10 @@ from .._fill.distance import DistanceLimit
 from .._fill.equation import Equation
 from .._fill.stack import Circle
 from .._options.spelling import keyword, option_name
+from .._rasters.axes import X_NAMES, Y_NAMES, find_axis, find_spatial_dims, spatial_dims
 from .._rasters.directions import is_direction, recorded_period
-from .._rasters.georeferencing import (
-    X_NAMES,
-    Y_NAMES,
-    centres_of,
-    crs_of,
-    find_axis,
-    find_spatial_dims,
-    is_rotated,
-    metres_per_unit,
-    spatial_dims,
-    transform_of,
-)
-from .._rasters.missing import further_missing_cells, missing_cells, with_nan_gaps
+from .._rasters.georeferencing import centres_of, crs_of, is_rotated, metres_per_unit, transform_of
+from .._rasters.missing import further_missing_cells, missing_cells, packing_of, with_nan_gaps
 from .._rasters.projection import space_of
 from .._rasters.source_file import source_bands
 from .._units import Distance, to_length
@@ -140,15 +130,10 @@ def _equal_to(raster: xr.DataArray, missing: Any) -> list[xr.Variable]:
         )
     plain = xr.DataArray(raster.variable.data, dims=raster.dims)
     found = [missing_cells(plain.assign_attrs(_FillValue=marker)) for marker in markers]
-    scale, offset = _packing(raster.encoding)
+    scale, offset = packing_of(raster.encoding)
     if (scale, offset) != (1, 0):
         found += [abs(plain.variable - (m * scale + offset)) < abs(scale) / 2 for m in markers]
     return found
-
-
-def _packing(stated: Mapping[Any, Any]) -> tuple[float, float]:
-    scale, offset = stated.get("scale_factor", 1), stated.get("add_offset", 0)
-    return float(np.ravel(scale)[0]) or 1.0, float(np.ravel(offset)[0])
 
 
 def circle_of(raster: xr.DataArray, period: float | None) -> Circle | None:
@@ -160,7 +145,7 @@ def circle_of(raster: xr.DataArray, period: float | None) -> Circle | None:
         ):
             return None
         period = 2 * np.pi if str(raster.attrs.get("units")).startswith("rad") else 360
-    scale, offset = _packing(raster.attrs)
+    scale, offset = packing_of(raster.attrs)
     return Circle(min(-offset / scale, (period - offset) / scale), period / abs(scale))
 
 

@@ -18,7 +18,8 @@ from .._errors import InputError, InputTypeError
 from .._geometry.masks import PolygonMask
 from .._geometry.targets import Target
 from .._options.spelling import option_name
-from .._rasters.georeferencing import crs_of, find_spatial_dims, transform_of
+from .._rasters.axes import find_spatial_dims
+from .._rasters.georeferencing import crs_of, transform_of
 from .._rasters.missing import missing_cells
 from .._rasters.projection import transformer
 from .._reading.polygons import read_polygons

@@ -14,29 +14,9 @@ from pyproj.exceptions import CRSError
 from .._checks import as_floats
 from .._errors import InputError
 from .._types import Floats
-from .axes import (
-    LATITUDE_NAMES,
-    LONGITUDE_NAMES,
-    X_NAMES,
-    Y_NAMES,
-    Labelled,
-    find_axis,
-    find_lonlat,
-    find_spatial_dims,
-    spatial_dims,
-)
+from .axes import LONGITUDE_NAMES, Labelled, find_axis, find_lonlat, spatial_dims
 from .grid_mapping import declared_crs, grid_mapping_attrs, grid_mapping_name, metres_in
-from .missing import NODATA_KEYS, nodata_of, with_nan_gaps
-
-__all__ = [
-    "LATITUDE_NAMES",
-    "NODATA_KEYS",
-    "X_NAMES",
-    "Y_NAMES",
-    "find_spatial_dims",
-    "nodata_of",
-    "with_nan_gaps",
-]
+from .missing import with_nan_gaps
 
 LONLAT = CRS.from_epsg(4326)
 

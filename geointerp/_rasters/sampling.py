@@ -19,6 +19,7 @@ from .._errors import InputError
 from .._geometry.space import EARTH
 from .._geometry.targets import Grid, Points, Target
 from .._types import Floats, Ints
+from .axes import spatial_dims
 from .georeferencing import (
     LONLAT,
     centres_of,
@@ -27,10 +28,9 @@ from .georeferencing import (
     crs_of,
     is_rotated,
     lonlat_of,
-    spatial_dims,
     transform_of,
-    with_nan_gaps,
 )
+from .missing import with_nan_gaps
 from .projection import reproject, space_of
 
 _CHUNK_SIDE = 1024  # of arrays that have no chunks; locating a chunk's cells takes about 100 MiB

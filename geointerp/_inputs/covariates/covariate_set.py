@@ -21,8 +21,8 @@ from ..._errors import ColumnError, InputError, warn
 from ..._geometry.targets import Points
 from ..._models.base import Model
 from ..._options.spelling import keyword, option_name
+from ..._rasters.axes import spatial_dims
 from ..._rasters.classes import classes_of
-from ..._rasters.georeferencing import spatial_dims
 from ..._rasters.projection import space_of
 from ..._rasters.sampling import sample_raster
 from ..._rasters.source_file import GDAL_CACHE

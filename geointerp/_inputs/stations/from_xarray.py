@@ -12,26 +12,20 @@ from pyproj import CRS
 from ..._checks import as_floats
 from ..._dask import active_client
 from ..._errors import InputError
-from ..._rasters.axes import find_grid_dims
-from ..._rasters.classes import classes_of
-from ..._rasters.georeferencing import (
+from ..._rasters.axes import (
     LATITUDE_NAMES,
     LONGITUDE_NAMES,
-    LONLAT,
-    NODATA_KEYS,
     X_NAMES,
     Y_NAMES,
-    as_crs,
-    counts_cells,
-    crs_of,
     find_axis,
+    find_grid_dims,
     find_spatial_dims,
-    lonlat_of,
     spatial_dims,
-    with_nan_gaps,
 )
+from ..._rasters.classes import classes_of
+from ..._rasters.georeferencing import LONLAT, as_crs, counts_cells, crs_of, lonlat_of
 from ..._rasters.grid_mapping import declared_crs, grid_mapping_name, with_georeferencing_as_coords
-from ..._rasters.missing import VALID_RANGE_KEYS, plain_values
+from ..._rasters.missing import NODATA_KEYS, VALID_RANGE_KEYS, plain_values, with_nan_gaps
 from ..._types import Floats
 from .from_geopandas import points_of
 from .variable import InputVariable
