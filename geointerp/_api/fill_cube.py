@@ -17,9 +17,8 @@ from .._rasters.source_file import CHUNK
 from .._rasters.variables import raster_names
 from .._reading.cubes import find_variable, opened_groups
 from .._writing.cube_copy import write_copy
-from .._writing.destination import check_space, replacing
+from .._writing.destination import check_space, is_geotiff, replacing
 from .._writing.encoding import fits, storage_dtype
-from .._writing.formats import is_geotiff
 from .._writing.geotiff import to_geotiff
 from .._writing.packing import patched, retyped
 from .filling import NO_HOLE, laplace_fill

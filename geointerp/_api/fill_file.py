@@ -17,9 +17,10 @@ from .._rasters.classes import classes_of
 from .._rasters.missing import forget_mask_band, nodata_of, with_nan_gaps
 from .._reading.cubes import is_cube, open_cube
 from .._reading.rasters import RasterFile, decoded, open_raster, split_variable
+from .._writing.destination import is_geotiff
 from .._writing.encoding import convert, storage_dtype
-from .._writing.formats import CUBE_WRITERS, is_geotiff
 from .._writing.geotiff import style_band
+from .._writing.netcdf_zarr import write_cube
 from .._writing.placement import with_wrapped_longitudes
 from .._writing.qgis_style import remove_style
 from .._writing.tiff_writer import BandStack, TiffContents, write_tiff
@@ -67,8 +68,7 @@ def fill_file(
     if is_geotiff(destination):
         _write_geotiff(filled, destination, **export)
     else:
-        write = CUBE_WRITERS[destination.suffix.lower()]
-        write(_as_variable(filled, destination), destination, progress=progress)
+        write_cube(_as_variable(filled, destination), destination, progress=progress)
 
 
 def open_for_plotting(path: Path) -> xr.DataArray | xr.Dataset:

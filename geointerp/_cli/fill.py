@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from .._api.fill_file import fill_file, open_for_plotting
 from .._errors import quietly
 from .._options.filling import FILLING
-from .._writing.formats import RASTER_EXTENSIONS
+from .._writing.destination import RASTER_EXTENSIONS
 from .inputs import given, keywords
 from .outputs import check_outputs, computing, report_written, save_figure
 

@@ -18,9 +18,10 @@ from .._options.interpolation import DATA, STATISTICS
 from .._options.targets import TARGET
 from .._rasters.georeferencing import crs_of, lonlat_of, transform_of
 from .._rasters.variables import rasters_in
+from .._writing.destination import RASTER_EXTENSIONS, is_geotiff
 from .._writing.encoding import storage_dtype
-from .._writing.formats import CUBE_WRITERS, RASTER_EXTENSIONS, is_geotiff
 from .._writing.geotiff import to_geotiff
+from .._writing.netcdf_zarr import write_cube
 from .._writing.point_table import TABLE_EXTENSIONS, write_points
 from .inputs import described, given, keywords, read, read_points, what_to_interpolate
 from .messages import printable
@@ -96,7 +97,7 @@ def _write(result: xr.DataArray | xr.Dataset, args: Namespace) -> None:
         options = given(args, "nodata", "dtype", "cog", "compress", "progress", "wrap_longitudes")
         to_geotiff(result, args.out, style=not args.no_style, **options)
     else:
-        CUBE_WRITERS[args.out.suffix.lower()](result, args.out, progress=args.progress)
+        write_cube(result, args.out, progress=args.progress)
 
 
 def _summary(grid: xr.DataArray) -> str:

@@ -13,8 +13,7 @@ from tqdm.dask import TqdmCallback
 from .._checks import check_number, import_extra
 from .._errors import InputError
 from .._plotting.validation import ValidationResult
-from .._writing.destination import check_destination, replacing
-from .._writing.formats import is_geotiff
+from .._writing.destination import check_destination, is_geotiff, replacing
 from .messages import printable
 
 FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")

@@ -13,9 +13,15 @@ from .._errors import InputError, InputTypeError, MissingFileError, TooLargeErro
 
 PathLike = str | os.PathLike[str]
 
+_GEOTIFF_EXTENSIONS = (".tif", ".tiff")
+RASTER_EXTENSIONS = (*_GEOTIFF_EXTENSIONS, ".nc", ".zarr")
 _NOT_LOCAL = re.compile(r"/vsi\w+/|[A-Za-z][\w+]+:/")
 _ZARR_METADATA_FILES = ("zarr.json", ".zgroup", ".zarray")
 _BEST_COMPRESSION = 100  # Set by judgement: only a raster of nearly all nodata gets there.
+
+
+def is_geotiff(path: Path) -> bool:
+    return path.suffix.lower() in _GEOTIFF_EXTENSIONS
 
 
 def check_destination(path: PathLike) -> Path:

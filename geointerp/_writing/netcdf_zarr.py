@@ -24,18 +24,13 @@ _NETCDF_TILE = 512
 _ILLEGAL = re.compile(r"^\W|[/\\\x00-\x1f]|\s$")  # in a variable's name
 
 
-def write_netcdf(result: xr.DataArray | xr.Dataset, path: Path, *, progress: bool) -> None:
+def write_cube(result: xr.DataArray | xr.Dataset, path: Path, *, progress: bool) -> None:
+    """Write Zarr or NetCDF, as the extension says."""
+    add = add_zarr_group if path.suffix.lower() == ".zarr" else add_netcdf_group
     dataset = _portable(result)
     check_space(path, dataset.nbytes)
     with replacing(path) as draft:
-        add_netcdf_group(dataset, draft, "/", progress=progress)
-
-
-def write_zarr(result: xr.DataArray | xr.Dataset, path: Path, *, progress: bool) -> None:
-    dataset = _portable(result)
-    check_space(path, dataset.nbytes)
-    with replacing(path) as draft:
-        add_zarr_group(dataset, draft, "/", progress=progress)
+        add(dataset, draft, "/", progress=progress)
 
 
 def add_netcdf_group(dataset: xr.Dataset, draft: Path, group: str, *, progress: bool) -> None:

@@ -9,12 +9,10 @@ from numpy.testing import assert_array_equal
 
 from geointerp import InputError
 from geointerp._writing.destination import check_destination
-from geointerp._writing.netcdf_zarr import write_netcdf, write_zarr
+from geointerp._writing.netcdf_zarr import write_cube
 from tests.writing.rasters import raster
 
-formats = pytest.mark.parametrize(
-    ("write", "name"), [(write_netcdf, "out.nc"), (write_zarr, "out.zarr")]
-)
+formats = pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
 
 
 @pytest.fixture
@@ -34,25 +32,25 @@ def assert_reopens(path, cube):
 
 @formats
 @pytest.mark.parametrize("chunks", [None, {"time": 1, "y": (3, 10, 7)}])
-def test_reopens_with_labels_and_crs(tmp_path, cube, write, name, chunks):
+def test_reopens_with_labels_and_crs(tmp_path, cube, name, chunks):
     before = cube.copy(deep=True)
-    write(cube + 1, tmp_path / name, progress=False)
-    write(cube.chunk(chunks) if chunks else cube, tmp_path / name, progress=False)
+    write_cube(cube + 1, tmp_path / name, progress=False)
+    write_cube(cube.chunk(chunks) if chunks else cube, tmp_path / name, progress=False)
     assert_reopens(tmp_path / name, cube)
     xr.testing.assert_identical(cube, before)
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
 @formats
-def test_from_a_cluster(client, tmp_path, cube, write, name):
-    write(cube.chunk(x=10), tmp_path / name, progress=False)
+def test_from_a_cluster(client, tmp_path, cube, name):
+    write_cube(cube.chunk(x=10), tmp_path / name, progress=False)
     assert_reopens(tmp_path / name, cube)
 
 
 @formats
-def test_gdal_finds_the_grid(tmp_path, rng, write, name):
+def test_gdal_finds_the_grid(tmp_path, rng, name):
     result = raster(rng.random((4, 5))).rio.write_coordinate_system()
-    write(result, tmp_path / name, progress=False)
+    write_cube(result, tmp_path / name, progress=False)
     with rasterio.open(tmp_path / name) as file:
         assert file.transform == result.rio.transform()
         assert file.crs == "EPSG:32632"
@@ -60,18 +58,18 @@ def test_gdal_finds_the_grid(tmp_path, rng, write, name):
 
 
 @formats
-def test_a_failure_leaves_the_old_result_whole(tmp_path, cube, write, name):
-    write(cube, tmp_path / name, progress=False)
+def test_a_failure_leaves_the_old_result_whole(tmp_path, cube, name):
+    write_cube(cube, tmp_path / name, progress=False)
     broken = cube.copy(data=cube.chunk().data.map_blocks(lambda block: 1 / 0, meta=cube.data))
     with pytest.raises(ZeroDivisionError):
-        write(broken, tmp_path / name, progress=False)
+        write_cube(broken, tmp_path / name, progress=False)
     assert_reopens(tmp_path / name, cube)
 
 
 @formats
-def test_names_that_the_format_forbids_are_mended(tmp_path, cube, write, name):
+def test_names_that_the_format_forbids_are_mended(tmp_path, cube, name):
     with pytest.warns(match="saved as 'speed m_s'"):
-        write(cube.rename("speed m/s"), tmp_path / name, progress=False)
+        write_cube(cube.rename("speed m/s"), tmp_path / name, progress=False)
     with xr.open_dataset(tmp_path / name) as dataset:
         assert dataset["speed m_s"].attrs["long_name"] == "speed m/s"
 
@@ -79,7 +77,7 @@ def test_names_that_the_format_forbids_are_mended(tmp_path, cube, write, name):
 def test_zarr_needs_a_disk_that_workers_see(client, tmp_path, cube, monkeypatch):
     monkeypatch.setattr(client, "run", lambda function, folder: {"worker": os.path.isdir("")})  # noqa: PTH112
     with pytest.raises(InputError, match="shared folder"):
-        write_zarr(cube.chunk(), tmp_path / "out.zarr", progress=False)
+        write_cube(cube.chunk(), tmp_path / "out.zarr", progress=False)
 
 
 def test_a_folder_of_other_things_is_never_replaced(tmp_path):
