@@ -15,9 +15,9 @@ from .._calibration.statistics import Numbers, Uncertainty
 from .._checks import is_auto
 from .._engine.predict import OutputOptions
 from .._errors import InputError, warning_once
+from .._inputs.areas import as_mask
 from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources, RasterSource
-from .._inputs.masks import as_mask
 from .._inputs.stations.sources import variables_of
 from .._inputs.targets.labelled import raster_target
 from .._inputs.targets.new_grid import Resolution

@@ -1,4 +1,4 @@
-"""Build the resulting DataArray, with its name, coordinates and record of settings."""
+"""Label results: a DataArray with its record of settings, or a table of readings."""
 
 from collections.abc import Hashable
 from dataclasses import fields
@@ -6,8 +6,10 @@ from numbers import Real
 from typing import Any
 
 import dask.array as da
+import geopandas as gpd
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from .._data.covariates import flag_meaning
 from .._engine.fitting import FittedSlices
@@ -19,6 +21,7 @@ from .._models.base import Model
 from .._models.external import External, method_name
 from .._models.registry import model_class
 from .._options.methods import METHODS
+from .._types import Bools
 
 
 def label(
@@ -154,3 +157,21 @@ def _storable(value: Any) -> Any:
     if isinstance(value, np.ndarray | list) or hasattr(value, "iloc"):
         return f"{len(value)} values"
     return getattr(value, "__name__", None) or repr(value)
+
+
+def readings_table(
+    variable: InputVariable, used: Bools, results: dict[str, NDArray[Any]]
+) -> gpd.GeoDataFrame:
+    """The slices' labels, `observed` and the results. The arrays are (slices, stations)."""
+    assert variable.points is not None and variable.index is not None and variable.rows is not None
+    values = np.asarray(variable.values)
+    *slices, stations = where = np.nonzero(used.reshape(values.shape))
+    labels = xr.Coordinates(variable.coords).to_dataset()
+    columns = {
+        dim: labels[dim].values[index] if dim in labels.dims else index
+        for dim, index in zip(variable.dims, slices, strict=True)
+    }
+    columns |= {"observed": values[where], **{name: each[used] for name, each in results.items()}}
+    index = variable.index[np.broadcast_to(variable.rows, values.shape)[where]]
+    geometry = gpd.points_from_xy(*variable.points[stations].T, crs=variable.crs)
+    return gpd.GeoDataFrame(columns, index, geometry=geometry)

@@ -20,7 +20,7 @@ from .._options.validation import READINGS
 from .._rasters.projection import space_of
 from .._stages.outliers import screen
 from .._threads import thread_map
-from .readings_table import readings_table
+from .results import readings_table
 
 _KRIGING = Kriging()
 

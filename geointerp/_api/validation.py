@@ -26,7 +26,7 @@ from .._options.validation import READINGS, VALIDATION
 from .._plotting.maps import plot
 from .._rasters.projection import space_of, warn_if_distorted
 from .._units import Distance, to_length
-from .readings_table import readings_table
+from .results import readings_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -13,10 +13,14 @@ from shapely.affinity import translate
 
 from .._errors import InputError, InputTypeError, warn
 from .._geometry.masks import PolygonMask
-from .._options.spelling import option_name
+from .._options.spelling import keyword, option_name
 from .._rasters.projection import reproject, space_of, transformer
-from .._reading.polygons import read_polygons
+from .._reading.vectors import read_polygons
 from .targets.labelled import LabelledTarget
+
+# Set by judgement: a network that covers its region still leaves a rim of it outside.
+_MAX_SHARE_OUTSIDE = 0.1
+_MASK_FORMS = "polygons (shapely, geopandas or a file) or 'convex_hull'"
 
 
 def read_if_path(source: Any) -> Any:
@@ -49,7 +53,7 @@ def polygon_mask(
     """The area that the shapes cover. If they or the target have no CRS, the two share one."""
     crs = labelled.crs and crs
     shape = _merged(option, shapes, crs or labelled.crs)
-    if misses_target := not shape.intersects(extent_of(labelled, crs)):
+    if misses_target := not shape.intersects(_extent_of(labelled, crs)):
         warn(
             f"{option_name(option)} lies wholly outside the map, and covers no cell. Check its "
             "coordinates and CRS."
@@ -73,7 +77,42 @@ def _merged(option: str, shapes: NDArray[np.object_], crs: CRS | None) -> shapel
     return shape
 
 
-def extent_of(labelled: LabelledTarget, crs: CRS | None = None) -> shapely.Geometry:
+def _extent_of(labelled: LabelledTarget, crs: CRS | None = None) -> shapely.Geometry:
     """Return the target's bounding box, in `crs` or else in its own CRS."""
     points = reproject(labelled.target.sample(to_edges=True), labelled.crs, crs)
     return shapely.multipoints(points[np.isfinite(points).all(axis=1)]).envelope
+
+
+def as_mask(mask: Any, labelled: LabelledTarget) -> PolygonMask | Literal["convex_hull"] | None:
+    """Check and convert a mask. Polygons with no CRS are taken to be in the target's CRS."""
+    if mask is None:
+        return None
+    if isinstance(mask, str) and mask == "convex_hull":
+        return "convex_hull"
+    shapes, own_crs = shapes_in(mask, "mask", _MASK_FORMS)
+    if own_crs is not None and labelled.crs is None:
+        raise InputError(
+            "The mask has a CRS, but the stations have none. Declare the stations' CRS with "
+            "set_crs."
+        )
+    return polygon_mask("mask", shapes, own_crs, labelled)
+
+
+def warn_if_cut_off(mask: Any, labelled: LabelledTarget) -> None:
+    """Warn if much of the mask lies outside a grid that only covers the stations."""
+    if mask is None or isinstance(mask, str):
+        return
+    shapes, own_crs = shapes_in(mask, "mask", _MASK_FORMS)
+    if own_crs is not None and labelled.crs is None:
+        return
+    box, space = _extent_of(labelled, own_crs), space_of(own_crs or labelled.crs)
+    shapes = shapely.make_valid(shapes)
+    inside = sum(
+        np.nansum(shapely.area(shapely.intersection(shapes, translate(box, turns * space.period))))
+        for turns in ((-1, 0, 1) if space.is_spherical else (0,))
+    )
+    if inside and (outside := 1 - inside / np.nansum(shapely.area(shapes))) > _MAX_SHARE_OUTSIDE:
+        warn(
+            f"{outside:.0%} of the mask lies outside the grid, which by default covers only the "
+            f"stations. To cover the whole mask, give {keyword('bounds', 'mask')}."
+        )

@@ -22,8 +22,8 @@ from .._rasters.axes import find_spatial_dims
 from .._rasters.georeferencing import crs_of, transform_of
 from .._rasters.missing import missing_cells
 from .._rasters.projection import transformer
-from .._reading.polygons import read_polygons
 from .._reading.rasters import as_raster, is_raster
+from .._reading.vectors import read_polygons
 from .._types import Bools
 from .areas import polygon_mask, shapes_in
 from .targets.labelled import raster_target

@@ -7,8 +7,9 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 
-from .._checks import import_extra
+from .._checks import import_extra, require_file
 from .._errors import InputError, warn
 from .._options.spelling import keyword
 from .._private_apis.pyogrio import gdal_name
@@ -37,7 +38,7 @@ def read_geojson(path: Path, options: ReadOptions) -> RawTable:
     data, encoding = to_utf8(path.read_bytes(), options.encoding)
     try:
         table = read_vector(data, options)
-    except pyogrio.errors.DataSourceError as error:
+    except DataSourceError as error:
         raise InputError(
             f"{path.name!r} cannot be read: it is not valid GeoJSON. Look for comments or other "
             "text around it, or export it again."
@@ -92,3 +93,26 @@ def _choose_layer(source: str | bytes, wanted: str | None) -> str:
 
 def _has_features(source: str | bytes, layer: str) -> bool:
     return pyogrio.read_info(source, layer=layer, force_feature_count=True)["features"] > 0
+
+
+def read_polygons(path: Path) -> gpd.GeoDataFrame:
+    """Read a file of polygons, for use as a mask."""
+    require_file(path)
+    try:
+        shapes = gpd.read_parquet(path) if "parquet" in path.suffix else _polygon_layer(path)
+    except (DataSourceError, DataLayerError, ValueError):
+        shapes = None
+    if (
+        not isinstance(shapes, gpd.GeoDataFrame)
+        or not shapes.geom_type.str.contains("Polygon").any()
+    ):
+        raise InputError(f"{path} holds no polygons. Give a GeoPackage, Shapefile or GeoJSON file.")
+    return shapes
+
+
+def _polygon_layer(path: Path) -> gpd.GeoDataFrame:
+    source = gdal_name(path)
+    layers = [name for name, kind in pyogrio.list_layers(source) if "Polygon" in (kind or "")]
+    if len(layers) > 1:
+        warn(f"{path.name} has polygons in the layers {listed(layers)}, and the first was used.")
+    return pyogrio.read_dataframe(source, layer=layers[0] if layers else None)

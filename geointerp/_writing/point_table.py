@@ -9,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 
 from .._errors import InputError
-from .csv_table import write_csv
 from .destination import replacing
 
 TABLE_EXTENSIONS = (".csv", ".gpkg")
@@ -22,11 +22,13 @@ _LAYERS = """
     UNION SELECT name FROM sqlite_master WHERE type IN ('table', 'view')
     AND NOT (name GLOB 'gpkg*' OR name GLOB 'rtree_*' OR name GLOB 'sqlite_*')
 """
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def write_points(table: gpd.GeoDataFrame, path: Path) -> None:
     if path.suffix.lower() == ".csv":
-        write_csv(table, path)
+        _write_csv(table, path)
         return
     fields = table.drop(columns=table.active_geometry_name)
     # A GeoPackage has two columns of its own, which must not take the name of one of the user's.
@@ -76,3 +78,25 @@ def _distinct(names: Iterable[str]) -> Iterator[str]:
             name += "_"
         taken.add(name.lower())
         yield name
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table in which no text would run as a formula in a spreadsheet."""
+    table = pd.DataFrame(table).apply(
+        lambda column: column if column.dtype.kind in "biufmM" else _escape_formulas(column)
+    )
+    with replacing(path) as temporary:
+        # Excel needs the byte order mark (BOM) to recognize UTF-8.
+        header = [_escape_formula(str(name)) for name in table.columns]
+        table.to_csv(
+            temporary, index=False, header=header, encoding="utf-8-sig", lineterminator="\r\n"
+        )
+
+
+def _escape_formulas(column: pd.Series) -> pd.Series:
+    return column.astype(object).map(_escape_formula)
+
+
+def _escape_formula(cell: object) -> object:
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell

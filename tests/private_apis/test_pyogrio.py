@@ -8,7 +8,7 @@ import pyogrio
 import pytest
 
 from geointerp import read_stations
-from geointerp._reading.polygons import read_polygons
+from geointerp._reading.vectors import read_polygons
 
 STEMS = ["old!s", "s;2024", "done!/s", "a.zip!s", "file:s", "s\t"]
 

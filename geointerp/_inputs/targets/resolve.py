@@ -22,8 +22,7 @@ from ..._rasters.projection import reproject, space_of, warn_if_distorted
 from ..._reading.rasters import as_raster
 from ..._types import Floats
 from ..._variography.variogram import Variogram
-from ..areas import read_if_path, shapes_in
-from ..masks import warn_if_cut_off
+from ..areas import read_if_path, shapes_in, warn_if_cut_off
 from ..stations.variable import InputVariable
 from .labelled import LabelledTarget, grid_target, points_target, raster_target
 from .new_grid import extent, is_utm, new_grid, utm_crs
