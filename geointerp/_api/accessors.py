@@ -21,10 +21,6 @@ def accessor(name: str) -> Callable[..., Any]:
         from .filling import laplace_fill
 
         return laplace_fill
-    return _interpolator(name)
-
-
-def _interpolator(name: str) -> Callable[..., Any]:
     model = model_class(name.removeprefix("interp_"))
     options = inspect.signature(model).parameters
     data, _, column, *shared = inspect.signature(interpolate).parameters.values()

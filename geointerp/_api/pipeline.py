@@ -68,11 +68,8 @@ class Interpolation:
         table.kind.refuse(output.uncertainty.keywords)
         estimator, space = self.model.estimator_for(table), space_of(self.labelled.crs)
         fit_options = FitOptions(estimator, space, output.uncertainty, not is_quiet)
-        known, plan, fitted_slices = (
-            variable.values if self.fills_holes else None,
-            self._plan(chunks),
-            None,
-        )
+        known = variable.values if self.fills_holes else None
+        plan, fitted_slices = self._plan(chunks), None
         if plan is None:
             self._check_size()
         covariates = self.extras.at_target(self.labelled, self.given_target, plan, self.fills_holes)

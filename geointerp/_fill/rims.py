@@ -70,9 +70,7 @@ def fill_with_nearest(field: Floats, equation: Equation) -> None:
     exclude_holes(field, labels, ~holes.touches_data)
     rows, columns = np.nonzero(np.isnan(field))
     if len(rows):
-        rims, owners = (
-            rims_of(labels, field, equation.wraps),
-            labels[rows, columns].astype(np.int64),
-        )
+        rims = rims_of(labels, field, equation.wraps)
+        owners = labels[rows, columns].astype(np.int64)
         period = field.shape[1] if equation.wraps else None
         field[rows, columns] = nearest_on_rims(rims, owners, rows, columns, equation.aspect, period)

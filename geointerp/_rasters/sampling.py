@@ -231,11 +231,8 @@ def _locate(locator: _Locator, target: Target, nearest: bool) -> Floats:
 
 
 def _contribution(block: Floats, origin: tuple[int, int], located: Floats) -> _Contribution:
-    (height, width), rows, columns = (
-        block.shape[-2:],
-        located[0] - origin[0],
-        located[1] - origin[1],
-    )
+    height, width = block.shape[-2:]
+    rows, columns = located[0] - origin[0], located[1] - origin[1]
     cells = np.flatnonzero((rows > -1) & (rows < height) & (columns > -1) & (columns < width))
     sums, weights = np.zeros((2, *block.shape[:-2], len(cells)))
     flat = block.reshape(*block.shape[:-2], -1)

@@ -109,10 +109,8 @@ def _keep_valid_lonlat(positions: Positions, known: Bools) -> Bools:
         return known
     first = off.argmax()
     count, example = off.sum(), f"({x[first]:.10g}, {y[first]:.10g})"
-    valid_if_swapped, invalid_if_swapped = (
-        (off & in_range_if_swapped).sum(),
-        (known & kept & ~in_range_if_swapped).sum(),
-    )
+    valid_if_swapped = (off & in_range_if_swapped).sum()
+    invalid_if_swapped = (known & kept & ~in_range_if_swapped).sum()
     swap = (
         f"{columns[0]!r} and {columns[1]!r} look swapped; if so, give {as_arguments(columns[::-1])}"
         if len(columns) == 2

@@ -38,7 +38,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
             "This is not a text file or a supported station format. Save it as CSV, Excel, "
             "GeoPackage, Shapefile, GeoJSON or Parquet."
         )
-    if encoding is None and (data.isascii() or _decodes(data, "utf-8")):
+    if encoding is None and (data.isascii() or _is_utf8(data)):
         encoding = "utf-8"
     elif encoding is None:
         text, encoding = _guess(data)
@@ -57,9 +57,9 @@ def _utf16_without_bom(head: bytes) -> str | None:
     return None
 
 
-def _decodes(data: bytes, encoding: str) -> bool:
+def _is_utf8(data: bytes) -> bool:
     try:
-        data.decode(encoding)
+        data.decode()
     except UnicodeError:
         return False
     return True

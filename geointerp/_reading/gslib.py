@@ -1,17 +1,11 @@
 """GSLIB (Geo-EAS) files: a title, the number of columns, a line for each name, then numbers."""
 
 import re
-from typing import NamedTuple
 
 from .numbers import MISSING_WORDS, is_number
 
 
-class GslibHeader(NamedTuple):
-    names: list[str]
-    lines: int
-
-
-def find_gslib_header(lines: list[str]) -> GslibHeader | None:
+def find_gslib_names(lines: list[str]) -> list[str] | None:
     # The size of a grid may follow the number of columns.
     count = re.fullmatch(r"\s*(\d{1,4})(?:\s[-+\d.eE\s]*)?", lines[1]) if len(lines) > 4 else None
     if count is None or (width := int(count[1])) < 2:
@@ -22,7 +16,7 @@ def find_gslib_header(lines: list[str]) -> GslibHeader | None:
         return None
     if len(first) != width or any(all(map(is_number, name.split())) for name in names):
         return None
-    return GslibHeader(names, 2 + width)
+    return names
 
 
 def with_tabs(body: bytes) -> bytes:

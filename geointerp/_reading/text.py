@@ -18,7 +18,7 @@ from .._options.spelling import keyword
 from .columns import is_text
 from .encodings import to_utf8
 from .fixed_width import split_table
-from .gslib import find_gslib_header, with_tabs
+from .gslib import find_gslib_names, with_tabs
 from .header import (
     HEAD_ROWS,
     HORIZONTAL_RULE,
@@ -105,10 +105,10 @@ def read_text(stored: bytes, options: ReadOptions, file: Path | None = None) -> 
     data, encoding = to_utf8(stored, options.encoding)
     skipped = _long_preamble(data) if options.skip_rows is None else options.skip_rows
     lines = _first_lines(data, _offset(data, skipped))
-    if gslib := find_gslib_header(lines):
-        above = skipped + gslib.lines
+    if names := find_gslib_names(lines):
+        above = skipped + 2 + len(names)  # after the title and the count
         body = _Body(with_tabs(data[_offset(data, above) :]), "\t", above + 1)
-        table = _read_body(body, gslib.names, [], options)
+        table = _read_body(body, names, [], options)
         table.report = {"format": "GSLIB", "encoding": encoding}
         return table
     head = _find_head(lines, options)
@@ -221,7 +221,8 @@ def _to_tab_separated(
 
 
 def _read_body(body: _Body, header: list[str], units: list[str], options: ReadOptions) -> RawTable:
-    sample = [row for _, row in islice(body.records(), _sample_size(len(header)))]
+    sample_size = min(HEAD_ROWS, max(_HEAD_CELLS // max(len(header), 1), 3))
+    sample = [row for _, row in islice(body.records(), sample_size)]
     if not sample:
         raise no_table_error()
     width = max(len(header), *map(len, sample))
@@ -240,10 +241,6 @@ def _read_body(body: _Body, header: list[str], units: list[str], options: ReadOp
     blanks = (blank.encode() for blank in ' \t\v\f"' if blank != body.separator)
     is_trimmed = body.data.isascii() and not any(blank in body.data for blank in blanks)
     return RawTable(frame, {}, units_of(names, units), marks, is_trimmed=is_trimmed)
-
-
-def _sample_size(width: int) -> int:
-    return min(HEAD_ROWS, max(_HEAD_CELLS // max(width, 1), 3))
 
 
 def _parse(body: _Body, cells: list[set[str]], marks: set[str], named: int) -> pd.DataFrame:

@@ -103,10 +103,8 @@ def _moved_rpcs(rpcs: RPC, window: Affine) -> RPC:
 def with_wrapped_longitudes(raster: TiffContents) -> TiffContents:
     """Move the columns at 180° and beyond to the west, with nodata in any gap that this opens."""
     name = option_name("wrap_longitudes")
-    crs, transform = (
-        as_crs(raster.georeferencing.get("crs")),
-        raster.georeferencing.get("transform"),
-    )
+    crs = as_crs(raster.georeferencing.get("crs"))
+    transform = raster.georeferencing.get("transform")
     if crs is None or not crs.is_geographic or transform is None or is_rotated(transform):
         raise InputError(f"{name} needs a north-up grid in longitude and latitude. Leave it out.")
     period, step, count = space_of(crs).period, transform.a, raster.shape[1]

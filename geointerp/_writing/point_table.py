@@ -82,9 +82,7 @@ def _distinct(names: Iterable[str]) -> Iterator[str]:
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table in which no text would run as a formula in a spreadsheet."""
-    table = pd.DataFrame(table).apply(
-        lambda column: column if column.dtype.kind in "biufmM" else _escape_formulas(column)
-    )
+    table = pd.DataFrame(table).apply(_escape_formulas)
     with replacing(path) as temporary:
         # Excel needs the byte order mark (BOM) to recognize UTF-8.
         header = [_escape_formula(str(name)) for name in table.columns]
@@ -94,7 +92,7 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def _escape_formulas(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(_escape_formula)
+    return column if column.dtype.kind in "biufmM" else column.astype(object).map(_escape_formula)
 
 
 def _escape_formula(cell: object) -> object:

@@ -202,10 +202,8 @@ class _TileBuffer:
         self._incomplete: dict[tuple[int, int, int], tuple[NDArray, int]] = {}
 
     def write(self, band: int, rows: slice, columns: slice, cells: NDArray) -> None:
-        down, across = (
-            _tile_overlaps(rows, self._file.height),
-            _tile_overlaps(columns, self._file.width),
-        )
+        down = _tile_overlaps(rows, self._file.height)
+        across = _tile_overlaps(columns, self._file.width)
         for (y, from_y, to_y), (x, from_x, to_x) in product(down, across):
             piece, shape = cells[from_y, from_x], (len(y), len(x))
             if piece.shape != shape:

@@ -101,7 +101,12 @@ def fill_lazily(
         if labelling.cell_counts.known:
             read = partial(values_on_border, border)
             field = replace(field, border=options.solve_border(blocks.shape, read))
-        images.append(_fill(field, labelling, options, target, concurrent_solves, as_whole))
+        if not _needs_tiles(labelling):
+            images.append(_fill_joined(field, labelling, options, target, as_whole))
+        elif options.equation.nearest:
+            images.append(fill_from_rims(field, labelling, options.equation, target))
+        else:
+            images.append(fill_in_tiles(field, options, target, labelling, concurrent_solves))
     chunks = values.chunks[-2:]
     filled = da.stack([image.rechunk(chunks) for image in images]).reshape(values.shape)
     return filled.rechunk(values.chunks), any(each.cell_counts.has_holes for each in labellings)
@@ -236,21 +241,6 @@ def _needs_tiles(labelling: HoleLabelling) -> bool:
     holes = labelling.holes
     sides = (holes.boxes[:, 1::2] - holes.boxes[:, ::2]).max(axis=1, initial=0)
     return bool((holes.touches_data & ((sides > JOINED_SIDE) | (holes.sizes > JOINED_CELLS))).any())
-
-
-def _fill(
-    field: LazyField,
-    labelling: HoleLabelling,
-    options: FillOptions,
-    target: CellType,
-    concurrent_solves: int,
-    as_whole: bool,
-) -> da.Array:
-    if not _needs_tiles(labelling):
-        return _fill_joined(field, labelling, options, target, as_whole)
-    if options.equation.nearest:
-        return fill_from_rims(field, labelling, options.equation, target)
-    return fill_in_tiles(field, options, target, labelling, concurrent_solves)
 
 
 def _fill_joined(

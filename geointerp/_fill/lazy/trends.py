@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import dask.array as da
@@ -45,7 +46,7 @@ def lazy_trends(series: Series) -> da.Array:
                 model = fitted[group.start][place]
                 tasks[key], others = DataNode(key, model), model.slices
             else:
-                tasks[key] = partial(_item, place), (f"fit-{name}", group.start)
+                tasks[key] = itemgetter(place), (f"fit-{name}", group.start)
                 others = [k for k in context if k != index]
             for block in blocks:
                 window = blocks[block]
@@ -97,10 +98,6 @@ def _sample(source: CellType, shape: Block, origin: Block, values: Any, marks: A
 def _gather(down: int, across: int, *parts: Floats) -> Floats:
     rows = [np.hstack(parts[i : i + across]) for i in range(0, len(parts), across)]
     return np.array([np.vstack(rows[i : i + down]) for i in range(0, len(rows), down)])
-
-
-def _item(place: int, trends: list[Trend]) -> Trend:
-    return trends[place]
 
 
 def _predict(

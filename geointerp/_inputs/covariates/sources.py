@@ -44,11 +44,14 @@ def listed_sources(
         return
     if covariates is None:
         return
-    for source in (
-        [covariates]
-        if isinstance(covariates, xr.DataArray | xr.Dataset | str | os.PathLike)
-        else _as_list(covariates)
-    ):
+    if isinstance(covariates, xr.DataArray | xr.Dataset | str | os.PathLike):
+        covariates = [covariates]
+    if not isinstance(covariates, list | tuple):
+        raise InputTypeError(
+            f"{option_name('covariates')} must be a raster, a dict of rasters by name or a list "
+            f"of column names; got {type(covariates).__name__}."
+        )
+    for source in covariates:
         if not isinstance(source, str):
             yield None, source
         elif matching(source, columns):
@@ -60,15 +63,6 @@ def listed_sources(
             raise ColumnError(f"The covariate {source!r} is neither a column nor a raster file.")
         else:
             yield None, source
-
-
-def _as_list(covariates: object) -> Sequence[RasterSource]:
-    if not isinstance(covariates, list | tuple):
-        raise InputTypeError(
-            f"{option_name('covariates')} must be a raster, a dict of rasters by name or a list "
-            f"of column names; got {type(covariates).__name__}."
-        )
-    return covariates
 
 
 def _rasters(name: str | None, source: RasterSource) -> list[tuple[str, xr.DataArray | None]]:

@@ -19,7 +19,7 @@ _MIN_RISING = 10
 
 def default_column(frame: gpd.GeoDataFrame, by: Sequence[Hashable] = ()) -> Hashable:
     """Return the only column of numbers that is no identifier, coordinate or time."""
-    names = [name for name in frame if name != frame.active_geometry_name]
+    everything = [name for name in frame if name != frame.active_geometry_name]
     numeric = list(frame.select_dtypes("number"))
     others = {*by, *frame.attrs.get("station_columns", ())}
     if len(numeric) > 1:
@@ -27,14 +27,13 @@ def default_column(frame: gpd.GeoDataFrame, by: Sequence[Hashable] = ()) -> Hash
         others |= {name for name in numeric if _counts_stations(name, frame[name])}
     names = [
         name
-        for name in dict.fromkeys(names)
+        for name in dict.fromkeys(everything)
         if name not in others and not (is_identifier_name(str(name)) or is_time_name(str(name)))
     ]
     # A column that a stray word has left as text is as likely to be meant as any other.
     choices = [name for name in names if _holds_numbers(frame[name])]
     if len(choices) == 1 and choices[0] in numeric:
         return choices[0]
-    everything = [name for name in frame if name != frame.active_geometry_name]
     problem = (
         f"Choose the values to interpolate with {keyword('column')}, from {listed(choices)}."
         if choices
