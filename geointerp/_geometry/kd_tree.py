@@ -33,7 +33,7 @@ class KDTree:
         nodes[0, :2] = 0, len(points)
         bounds[0] = *columns.min(axis=1), *columns.max(axis=1)
         count = build(columns, self.indices, nodes, bounds)
-        self._points, self._parts = points, (flat, self.indices, nodes[:count], bounds[:count])
+        self._points, self.parts = points, (flat, self.indices, nodes[:count], bounds[:count])
 
     @cached_property
     def _scipy(self) -> cKDTree:
@@ -42,16 +42,16 @@ class KDTree:
     @property
     def in_order(self) -> Floats:
         """The points in the order of `indices`, in which each is near the one before."""
-        return self._parts[0][:-WIDTH].reshape(-1, len(self)).T
+        return self.parts[0][:-WIDTH].reshape(-1, len(self)).T
 
     def __len__(self) -> int:
         return len(self.indices)
 
-    def _stack(self) -> Nodes:
-        return np.empty(min(len(self._parts[2]), _DEEPEST * len(self._parts[3][0])) + 1, np.uint32)
+    def stack(self) -> Nodes:
+        return np.empty(min(len(self.parts[2]), _DEEPEST * len(self.parts[3][0])) + 1, np.uint32)
 
     def _workspace(self, k: int) -> tuple[Nodes, Floats]:
-        stack = self._stack()
+        stack = self.stack()
         return stack, aligned(2 * k + 4 * WIDTH + len(stack))
 
     def query(
@@ -68,7 +68,7 @@ class KDTree:
             targets = np.ascontiguousarray(points[rows], float)
             workspace, found = self._workspace(k[-1]), (distances[rows], indices[rows])
             find_nearest(
-                *self._parts, *workspace, targets, float(distance_upper_bound), ranks, *found
+                *self.parts, *workspace, targets, float(distance_upper_bound), ranks, *found
             )
 
         thread_map(search, spans(len(points), max(_NEIGHBORS_AT_ONCE // k[-1], 1)))
@@ -90,7 +90,7 @@ class KDTree:
                 aligned(part.stop - part.start, k + SPARE, WIDTH),
             )
             scratch = aligned(path.shape[1] + LEAF + SPARE, WIDTH)
-            find_nearest_together(*self._parts, self._stack(), scratch, targets, mask, keys)
+            find_nearest_together(*self.parts, self.stack(), scratch, targets, mask, keys)
             squared[rows] = keys[:, :k].mT.reshape(-1, k)[: len(targets)]
             indices[rows] = self.indices.take(squared[rows].view(np.int64) & mask)
 
@@ -106,7 +106,7 @@ class KDTree:
 
         def search(rows: slice) -> None:
             part = found[rows]
-            find_within(*self._parts, self._stack(), low[rows], high[rows], part, counts[rows])
+            find_within(*self.parts, self.stack(), low[rows], high[rows], part, counts[rows])
             part[np.arange(most) >= counts[rows, None]] = len(self)
             part.sort(axis=1)
 

@@ -75,7 +75,7 @@ def flat_offsets(points: Floats, stations: Floats, chosen: Ints, counts: Ints, o
 
 
 @inlined
-def _direction_cosines(x: float, y: float, z: float) -> tuple[float, float, float, float]:
+def direction_cosines(x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """The cosine and sine of the longitude, then of the latitude. A pole has longitude 0."""
     ring = math.sqrt(x * x + y * y)
     radius = math.sqrt(ring * ring + z * z)
@@ -90,7 +90,7 @@ def project_to_tangent_plane(
 ) -> None:
     """Turn chords into east and north, keeping each one's bearing and distance from its cell."""
     for cell in range(len(chords)):
-        cos_lon, sin_lon, cos_lat, sin_lat = _direction_cosines(
+        cos_lon, sin_lon, cos_lat, sin_lat = direction_cosines(
             world[cell, 0], world[cell, 1], world[cell, 2]
         )
         for slot in range(counts[cell]):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,18 @@ from .._contracts import Estimate, Predictor, SharedSlices
 from .._data.observations import Observations
 from .._errors import InputError
 from .._geometry.cells import Cells
+from .._geometry.kd_tree import KDTree
 from .._geometry.neighbors import candidates, ranked, search_for
 from .._geometry.sites import Sites
 from .._kernels.idw import Weighting, add_idw_terms, add_inverse_squares, idw_nearest
+from .._kernels.idw_sectors import idw_sectors
 from .._kernels.idw_slices import idw_slices
 from .._kernels.neighbors import Search
 from .._kernels.scratch import aligned
 from .._kernels.simd import WIDTH
 from .._options.methods import METHODS
 from .._options.option import with_parameters
-from .._options.spelling import keyword
+from .._options.spelling import keyword, option_name
 from .._solvers.far_field import radial_sums
 from .._types import Floats, Ints
 from .._units import Distance, to_length
@@ -65,12 +67,21 @@ class IDW(DistanceModel):
     radius: Distance | None = None
     min_neighbors: int = 1
     smoothing: Distance = 0
+    sectors: int | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return super().options | ({"sectors": self.sectors} if self.sectors else {})
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("power", self.power, above=0, also=("auto",))
         check_number("neighbors", self.neighbors, at_least=1, whole=True, also=(None, "auto"))
         check_number("min_neighbors", self.min_neighbors, at_least=1, whole=True)
+        if not isinstance(self.sectors, int | None) or self.sectors not in (None, 4, 8):
+            raise InputError(
+                f"{option_name('sectors')} must be 4, 8 or None; got {self.sectors!r}."
+            )
         if self.radius is not None:
             to_length("radius", self.radius, 1.0)
         if not is_auto(self.smoothing):
@@ -95,7 +106,8 @@ class IDW(DistanceModel):
 
     @property
     def uses_only_neighbors(self) -> bool:
-        return not (self.rescale or self.anisotropy or any(map(is_auto, vars(self).values())))
+        is_tuned = any(map(is_auto, vars(self).values()))
+        return not (self.rescale or self.anisotropy or self.sectors or is_tuned)
 
     def _fit(self, data: Observations) -> "FittedIDW":
         return FittedIDW(self, data)
@@ -117,7 +129,9 @@ class FittedIDW(Fitted[IDW]):
 
     def _estimate(self, cells: Cells) -> Estimate:
         uses_all = self.search.k == len(self._metric_sites) and self.search.radius == math.inf
-        if uses_all and cells.lattice is not None and self.weighting.power <= _STEEPEST_FAR_FIELD:
+        if self.model.sectors and self.model.neighbors:
+            means, counts = self._from_sectors(cells, self.model.sectors)
+        elif uses_all and cells.lattice is not None and self.weighting.power <= _STEEPEST_FAR_FIELD:
             means, counts = self._from_all(cells)
         else:
             means, counts = self._from_nearest(cells)
@@ -127,13 +141,28 @@ class FittedIDW(Fitted[IDW]):
         return Estimate(np.clip(means, *self.value_range, out=means), counts)
 
     def shared_with(self, fits: Sequence[Predictor | None]) -> SharedSlices | None:
-        return _shared_search(fits)
+        return None if self.model.sectors else _shared_search(fits)
 
     def _from_nearest(self, cells: Cells) -> Estimate:
         sites, search = self._metric_sites, self.search
         means, counts = aligned(2, len(cells))
         runs, ranking = ranked(sites, cells, search)
         idw_nearest(sites.points, self.values, runs, ranking, search, self.weighting, means, counts)
+        return Estimate(means, counts)
+
+    def _from_sectors(self, cells: Cells, sectors: int) -> Estimate:
+        sites, share = self._metric_sites, math.ceil((settled(self.model.neighbors) or 0) / sectors)
+        search, tree = self.search._replace(k=min(share, len(sites))), sites.tree
+        if not isinstance(tree, KDTree):
+            tree = sites.cached("tree of boxes", lambda: KDTree(sites.points))
+        excluded = np.empty((len(cells), 0), np.int64) if cells.excluded is None else cells.excluded
+        on_sphere = cells.world if sites.space.is_spherical else cells.world[:0]
+        means, counts = aligned(2, len(cells))
+        idw_sectors(
+            tree.parts, tree.stack(), self.values, np.ascontiguousarray(cells.points),
+            np.ascontiguousarray(on_sphere), np.ascontiguousarray(excluded), sectors, search,
+            self.weighting, means, counts,
+        )  # fmt: skip
         return Estimate(means, counts)
 
     def _from_all(self, cells: Cells) -> Estimate:

@@ -105,6 +105,12 @@ _IDW = (
         "A distance that rounds off the peaks at stations. With 0, IDW is an exact interpolator.",
         "0",
     ),
+    _value(
+        "sectors",
+        "int or None",
+        "Share the neighbors among 4 or 8 directions, so that both sides of a gap have a say. It "
+        "suits tracks and contours.",
+    ),
 )
 _FUZZY = (
     _value("order", _AUTO_INTEGER, "How many stations each spline passes through.", "2"),
