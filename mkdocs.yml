@@ -24,6 +24,7 @@ nav:
       - Covariates and station errors: covariates.md
       - Rain, wind, classes and outliers: recipes.md
       - Filling holes: filling.md
+      - Surveys: surveys.md
       - Resampling and smoothing: series.md
       - Reading stations: reading.md
       - Export and figures: export.md

@@ -10,7 +10,7 @@ from .inputs import described, keywords, read, what_to_interpolate
 from .messages import print_table, printable
 from .model import chosen_model
 from .outputs import check_output, report_written
-from .validate import in_measuring_crs, write_beside
+from .validate import in_measuring_crs, places_of, write_beside
 
 _MOST_PRINTED = 20
 
@@ -26,11 +26,12 @@ def run(args: Namespace) -> None:
     if args.out:
         write_beside(stations, table, len(by), args.out)
     outliers = table[table["outlier"]].sort_values("score", key=abs, ascending=False)
+    outliers = outliers.set_geometry(places_of(outliers, stations))
     names = [name for name in stations if is_identifier_name(str(name)) and name not in by][:1]
     rows = [
         (
             *stations.loc[index, [*names, *by]],
-            *(f"{axis:.8g}" for axis in stations.geometry[index].centroid.coords[0][:2]),
+            *(f"{axis:.8g}" for axis in row.geometry.coords[0][:2]),
             f"{row.observed:.6g}",
             f"{row.predicted:.4g}",
             f"{row.score:+.1f}",

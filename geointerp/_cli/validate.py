@@ -8,7 +8,6 @@ from pathlib import Path
 import geopandas as gpd
 
 from .._api.validation import cross_validate
-from .._inputs.stations.from_geopandas import frame_points
 from .._inputs.targets.new_grid import is_utm, utm_crs
 from .._options.validation import READINGS, VALIDATION
 from .._rasters.georeferencing import as_crs
@@ -51,7 +50,11 @@ def run(args: Namespace) -> None:
 
 
 def in_measuring_crs(stations: gpd.GeoDataFrame, args: Namespace) -> gpd.GeoDataFrame:
-    crs = utm_crs(frame_points(stations)[0], stations.crs) if is_utm(args.crs) else as_crs(args.crs)
+    crs = (
+        utm_crs(stations.get_coordinates().to_numpy(), stations.crs)
+        if is_utm(args.crs)
+        else as_crs(args.crs)
+    )
     return stations.to_crs(crs) if crs else stations
 
 
@@ -61,4 +64,14 @@ def write_beside(
     """Write the stations' columns and the results', whose first `labels` the stations have too."""
     found = results.drop(columns="geometry").iloc[:, labels:]
     renamed = stations.rename(columns={name: f"{name}_" for name in found})
-    write_points(renamed.join(found, how="inner"), path)
+    found.insert(0, "geometry", places_of(results, stations))
+    write_points(gpd.GeoDataFrame(renamed.drop(columns="geometry").join(found, how="inner")), path)
+
+
+def places_of(results: gpd.GeoDataFrame, stations: gpd.GeoDataFrame) -> gpd.array.GeometryArray:
+    """Each result's own point in the stations' CRS. It may be one of many along a line."""
+    places = stations.geometry.loc[results.index].array.copy()
+    samples = results.to_crs(stations.crs) if stations.crs else results
+    is_part = places.geom_type != "Point"
+    places[is_part] = samples.geometry.array[is_part]
+    return places

@@ -28,7 +28,7 @@ DATA = (
         "column",
         "name or list of names",
         "What to interpolate from a GeoDataFrame or Dataset. A list gives a Dataset. The default "
-        'is the only column of readings, and "z" names the heights of three-dimensional points.',
+        'is the only column of readings, and "z" names the heights of 3-D points and lines.',
         "The column of readings. Repeat the flag for several.",
         "the only column of readings",
         repeats=True,

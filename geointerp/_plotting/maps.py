@@ -157,11 +157,11 @@ def _draw_panels(
     stations: gpd.GeoDataFrame | None,
 ) -> None:
     placement = Placement.of(raster)
-    points = placement.positions(stations)
+    points, rows = placement.positions(stations)
     readings = None if _slice_labels(raster) or stations is None else stations.get(raster.name)
     values = None
     if readings is not None and readings.dtype.kind in "iuf":
-        values = readings.to_numpy(float, na_value=np.nan)
+        values = readings.to_numpy(float, na_value=np.nan)[rows]
         points, values = points[np.isfinite(values)], values[np.isfinite(values)]
     for axes, panel in zip(places, panels, strict=False):
         image = placement.draw(axes, panel.cells, **panel.colours)

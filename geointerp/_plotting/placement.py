@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import shapely
 import xarray as xr
 from pyproj import CRS
 
 from .._errors import InputError
 from .._geometry.circle import arc, mean_direction
 from .._rasters.georeferencing import LONLAT, counts_cells, crs_of, lonlat_of, transform_of
-from .._types import Floats
+from .._types import Floats, Ints
 from .._writing.bands import distance_unit
 from .style import BACKGROUND, label_axes, style_axes, with_unit
 
@@ -102,19 +103,23 @@ class Placement:
             axes.invert_yaxis()  # its first row is the top
         return image
 
-    def positions(self, stations: gpd.GeoDataFrame | None) -> Floats:
-        """Return each station's (x, y), on the same side of the antimeridian as the map."""
+    def positions(self, stations: gpd.GeoDataFrame | None) -> tuple[Floats, Ints]:
+        """Return the dots to draw, on the map's side of the antimeridian, and the row of each."""
         if stations is None:
-            return np.empty((0, 2))
+            return np.empty((0, 2)), np.empty(0, int)
         shapes = stations.geometry
+        is_line = shapely.get_dimensions(shapes.array) == 1
+        if (length := shapely.length(shapes.array[is_line]).sum()) > 0:
+            shapes = shapes.segmentize(length / 5000)  # so that the dots read as lines
         if self.crs is not None and shapes.crs is not None:
             shapes = shapes.to_crs(self.crs)
         bounds = shapes.bounds.to_numpy()
-        points = (bounds[:, :2] + bounds[:, 2:]) / 2
+        dots, rows = shapely.get_coordinates(np.where(is_line, shapes, None), return_index=True)
+        points = np.vstack([(bounds[~is_line, :2] + bounds[~is_line, 2:]) / 2, dots])
         if self._is_geographic:
             middle = self.corners[:, 0].mean()
             points[:, 0] = middle + arc(points[:, 0] - middle, 360)
-        return points
+        return points, np.append(np.flatnonzero(~is_line), rows)
 
 
 def _draw_mesh(

@@ -71,14 +71,18 @@ def _table(frame: pd.DataFrame, report: dict[str, str]) -> RawTable:
 
 
 def _choose_layer(source: str | bytes, wanted: str | None) -> str:
-    """Choose the requested layer, or else the only one that holds points."""
+    """Choose the requested layer, or else the only one that holds points, or else lines."""
     kinds = dict(pyogrio.list_layers(source))
     if wanted is None:
         points = [name for name, kind in kinds.items() if "Point" in (kind or "")]
         unsure = [name for name, kind in kinds.items() if kind == "Unknown"]
-        layers = points + unsure or list(kinds)
-        if len(layers) > 1:  # A GPX file lists every kind of layer, even those that are empty.
-            layers = [name for name in layers if _has_features(source, name)] or layers
+        lines = [name for name, kind in kinds.items() if "LineString" in (kind or "")]
+        # A GPX file lists every kind of layer, even those that are empty.
+        filled = (
+            [name for name in names if len(kinds) == 1 or _has_features(source, name)]
+            for names in (points + unsure, lines, kinds)
+        )
+        layers = next(filter(None, filled), points + unsure or list(kinds))
     else:
         layers = matching(wanted, list(kinds))
     if len(layers) != 1:

@@ -40,7 +40,9 @@ def default_column(frame: gpd.GeoDataFrame, by: Sequence[Hashable] = ()) -> Hash
         else f"No column was read as numbers, apart from identifiers, coordinates and times. Name "
         f"one with {keyword('column')}. The columns are: {listed(everything) or 'none'}."
     )
-    heights = f" For the points' heights, give {keyword('column', 'z')}." * int(frame.has_z.any())
+    heights = f" For the geometries' heights, give {keyword('column', 'z')}." * int(
+        frame.has_z.any()
+    )
     raise InputError(problem + heights)
 
 

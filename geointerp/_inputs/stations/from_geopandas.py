@@ -7,27 +7,29 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..._checks import check_memory
 from ..._data.covariates import class_codes, is_categorical
 from ..._errors import InputError, warn
+from ..._rasters.projection import space_of
 from ..._reading.columns import advice_on_text
 from ..._reading.names import find_column, listed, matching
 from ..._types import Floats, Ints
 from ..labels import slice_labels
 from .default_column import default_column
+from .features import Geometries, Samples, samples_of
 from .variable import InputVariable
-
-_POINT, _MULTIPOINT = shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT
 
 
 def frame_variable(frame: gpd.GeoDataFrame, column: Hashable, by: Any = None) -> InputVariable:
     dims = by_columns(frame, by)
-    points, rows = frame_points(frame)
-    name, values, unit = _readings(frame, column, dims, rows)
+    coords, slices = _slices(frame[list(dims)])
+    samples = samples_of(geometries_of(frame), space_of(frame.crs), slices)
+    name, values, unit = _readings(frame, column, dims, samples)
+    points, rows = samples.points, samples.rows
+    if (repeats := samples.are_repeats(values, slices[rows])).any():
+        points, rows, values = points[~repeats], rows[~repeats], values[~repeats]
     attrs: dict[Hashable, Any] = {"units": unit} if unit else {}
     classes = class_codes(frame[name])[1] if is_categorical(frame.get(name)) else None
     if not dims:
@@ -35,7 +37,7 @@ def frame_variable(frame: gpd.GeoDataFrame, column: Hashable, by: Any = None) ->
             name, values, frame.crs, points, None, (), {}, attrs, frame.index, rows, classes
         )
     usable = np.isfinite(values) & np.isfinite(points).all(axis=1)
-    coords, points, row_numbers = _pivot(frame[list(dims)].iloc[rows], points)
+    points, row_numbers = _pivot(coords, slices[rows], points)
     if gaps := len(rows) - int(np.append(usable, False)[row_numbers].sum()):
         keys = " or ".join(map(repr, dims))
         warn(f"Left out {gaps} of {len(rows)} rows that lack a value, a position or a {keys}.")
@@ -53,24 +55,20 @@ def by_columns(frame: gpd.GeoDataFrame, by: Any) -> tuple[Hashable, ...]:
 
 
 def _readings(
-    frame: gpd.GeoDataFrame, column: Hashable, by: tuple[Hashable, ...], rows: Ints
+    frame: gpd.GeoDataFrame, column: Hashable, by: tuple[Hashable, ...], samples: Samples
 ) -> tuple[Hashable, Floats, object]:
-    """Return the name, each point's value and the unit. "z" may stand for the points' heights."""
+    """Return the name, each point's value and the unit. "z" may stand for their heights."""
     if column in ("z", "Z") and not matching(column, columns_of(frame)) and frame.has_z.any():
-        shapes = np.asarray(frame.geometry.values)
-        heights = np.full(len(rows), np.nan)
-        has_point = shapely.get_num_coordinates(shapes)[rows] > 0
-        heights[has_point] = shapely.get_coordinates(shapes, include_z=True)[:, 2]
-        return column, heights, None
+        return column, samples.heights, None
     name = default_column(frame, by) if column is None else column
     name = find_column("column", name, columns_of(frame))
     series, units = frame[name], frame.attrs.get("units")
     unit = units.get(name) if isinstance(units, dict) else units
     if is_categorical(series):
-        return name, class_codes(series)[0][rows], None
+        return name, class_codes(series)[0][samples.rows], None
     if hasattr(series.dtype, "units"):  # pint's
         series, unit = series.pint.magnitude, f"{series.dtype.units:~}"
-    return name, numbers_in(series, name)[rows], unit
+    return name, numbers_in(series, name)[samples.rows], unit
 
 
 def columns_of(data: Any) -> list[Hashable]:
@@ -98,53 +96,36 @@ def numbers_in(series: pd.Series, name: Hashable) -> Floats:
     return series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
 
 
-def frame_points(frame: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[Floats, Ints]:
+def geometries_of(frame: gpd.GeoDataFrame | gpd.GeoSeries) -> Geometries:
     try:
-        return points_of(np.asarray(frame.geometry.values))
+        return np.asarray(frame.geometry.values)
     except AttributeError as error:
         raise InputError("The GeoDataFrame has no geometry. Call set_geometry first.") from error
 
 
-def points_of(geometries: NDArray[np.object_]) -> tuple[Floats, Ints]:
-    """Return every point and its row number. A row with no point gets NaN coordinates."""
-    kinds = shapely.get_type_id(geometries)
-    other = np.flatnonzero((kinds > _POINT) & (kinds != _MULTIPOINT))
-    if len(other := other[~shapely.is_empty(geometries[other])]):
-        raise InputError(
-            f"{len(other)} of {len(kinds)} geometries are not points, such as a "
-            f"{geometries[other[0]].geom_type}. Use their centroids: "
-            "frame.set_geometry(frame.centroid)."
-        )
-    if (kinds == _POINT).all() and len(found := shapely.get_coordinates(geometries)) == len(kinds):
-        return found, np.arange(len(kinds))
-    found, owners = shapely.get_coordinates(geometries, return_index=True)
-    counts = np.bincount(owners, minlength=len(kinds))
-    rows = np.repeat(np.arange(len(kinds)), np.maximum(counts, 1))
-    if len(rows) == len(found):
-        return found, rows
-    points = np.full((len(rows), 2), np.nan)
-    points[counts[rows] > 0] = found
-    return points, rows
+def _slices(keys: pd.DataFrame) -> tuple[dict[Hashable, Any], Ints]:
+    """Return the labels of each dimension, and the slice of each row (-1 if none)."""
+    coords, slices = {}, np.zeros(len(keys), dtype=np.intp)
+    for name, column in keys.items():
+        place, coords[name] = slice_labels(column)
+        slices = np.where((slices < 0) | (place < 0), -1, slices * len(coords[name]) + place)
+    return coords, slices
 
 
-def _pivot(keys: pd.DataFrame, points: Floats) -> tuple[dict[Hashable, Any], Floats, Ints]:
-    """Return the labels, the station positions, and the row of each cell (-1 if none)."""
-    places, labels = zip(*(slice_labels(column) for _, column in keys.items()), strict=True)
-    shape, slices = tuple(map(len, labels)), np.zeros(len(keys), dtype=np.intp)
-    for place, length in zip(places, shape, strict=True):
-        slices = slices * length + place
-    table = pd.DataFrame({"slice": slices, "x": points[:, 0], "y": points[:, 1]})
-    table = table[np.min(places, axis=0) >= 0]
+def _pivot(coords: dict[Hashable, Any], slices: Ints, points: Floats) -> tuple[Floats, Ints]:
+    """Return the station positions, and the row of each cell (-1 if none)."""
+    shape = tuple(map(len, coords.values()))
+    table = pd.DataFrame({"slice": slices, "x": points[:, 0], "y": points[:, 1]})[slices >= 0]
     # Duplicate points within a slice stay separate here. They are merged later, with a warning.
     table["duplicate"] = table.groupby(["slice", "x", "y"], dropna=False).cumcount()
     stations = table.groupby(["x", "y", "duplicate"], dropna=False, sort=False).ngroup().to_numpy()
     count = int(stations.max(initial=-1)) + 1
     check_memory(
         32 * math.prod(shape) * count,
-        f"A cube of {math.prod(shape):,} values of {listed(list(keys))} by {count:,} stations",
+        f"A cube of {math.prod(shape):,} values of {listed(list(coords))} by {count:,} stations",
         "Round that column, or interpolate one group at a time.",
     )
     row_numbers, positions = np.full((math.prod(shape), count), -1), np.empty((count, 2))
     row_numbers[table["slice"], stations] = table.index
     positions[stations] = points[table.index]
-    return dict(zip(keys, labels, strict=True)), positions, row_numbers.reshape(*shape, count)
+    return positions, row_numbers.reshape(*shape, count)

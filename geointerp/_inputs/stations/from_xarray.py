@@ -26,8 +26,9 @@ from ..._rasters.classes import classes_of
 from ..._rasters.georeferencing import LONLAT, as_crs, counts_cells, crs_of, lonlat_of
 from ..._rasters.grid_mapping import declared_crs, grid_mapping_name, with_georeferencing_as_coords
 from ..._rasters.missing import NODATA_KEYS, VALID_RANGE_KEYS, plain_values, with_nan_gaps
+from ..._rasters.projection import space_of
 from ..._types import Floats
-from .from_geopandas import points_of
+from .features import samples_of
 from .variable import InputVariable
 
 # These describe how or where the input was stored, and would be untrue of the result.
@@ -49,11 +50,10 @@ def array_variable(array: xr.DataArray) -> InputVariable:
         )
     if find_spatial_dims(array) is None:
         if (shapes := _geometry_coordinate(array)) is not None:
-            points, rows = points_of(np.asarray(shapes.values))
+            crs = _shape_crs(array, shapes)
+            points, _, rows, _ = samples_of(np.asarray(shapes.values), space_of(crs))
             taken = {shapes.dims[0]: rows}
-            found = _input_variable(
-                array.isel(taken), shapes.dims, _shape_crs(array, shapes), points
-            )
+            found = _input_variable(array.isel(taken), shapes.dims, crs, points)
             return replace(found, places={**taken})
         if (pair := _coordinate_pair(array)) is not None:
             x, y, crs = pair

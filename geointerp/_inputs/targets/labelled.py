@@ -8,6 +8,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import shapely
 import xarray as xr
 from affine import Affine
 from pyproj import CRS
@@ -30,7 +31,8 @@ from ..._rasters.georeferencing import (
 )
 from ..._rasters.projection import space_of
 from ..labels import labelled_dimension
-from ..stations.from_geopandas import frame_points
+from ..stations.features import samples_of
+from ..stations.from_geopandas import geometries_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,14 @@ def points_target(at: Any, fallback_crs: CRS | None) -> LabelledTarget:
             f"{option_name('at')} must be a GeoDataFrame of points; got {type(at).__name__}. "
             "Build one with geopandas.points_from_xy."
         )
-    points, _ = frame_points(at)
+    shapes = geometries_of(at)
+    if len(others := shapes[(shapely.get_dimensions(shapes) > 0) & ~shapely.is_empty(shapes)]):
+        raise InputError(
+            f"{option_name('at')} takes points, but {len(others)} of its {len(shapes)} geometries "
+            f"are not, such as a {others[0].geom_type}. Use their centroids, "
+            "frame.set_geometry(frame.centroid), or points from a line's interpolate()."
+        )
+    points = samples_of(shapes, space_of(at.crs)).points
     if len(points) != len(at):
         raise InputError(
             f"{option_name('at')} contains multipoints, but the result has one value for each "
