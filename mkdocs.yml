@@ -42,6 +42,7 @@ nav:
       - methods/hybrid.md
       - methods/nearest.md
       - methods/linear.md
+      - methods/natural_neighbor.md
       - methods/trend.md
   - Gallery: gallery.md
   - Reference:

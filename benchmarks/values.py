@@ -1,8 +1,10 @@
-"""Rain, skewed readings and bad stations; and Nearest and Linear beside SciPy and GDAL."""
+"""Rain, skewed readings and bad stations; and the methods with no options beside SciPy and GDAL."""
 
 import sys
 from dataclasses import replace
 from functools import partial
+from time import process_time
+from timeit import timeit
 
 import geopandas as gpd
 import numpy as np
@@ -49,6 +51,22 @@ def speed():
             differs = ~np.isclose(expected, result.values, rtol=0, atol=1e-8, equal_nan=True)
             harness.agree(peer, differs.mean(), 0 if peer == "griddata" else 1e-4)
             harness.compare(f"{method}, 100,000 stations onto {SIDE}²", ours, peer, theirs)
+
+
+def natural_neighbor_speed():
+    stations = random_stations(100_000, SIDE)
+    points = stations.get_coordinates().to_numpy()
+    ours = partial(stations.interp_natural_neighbor, **GRID)
+    result = ours()
+    cubic = partial(griddata, points, stations.z, tuple(np.meshgrid(result.x, result.y)), "cubic")
+    harness.agree("the cells outside the hull", (np.isnan(cubic()) != result.isnull()).mean(), 0)
+    rounds = [
+        [timeit(run, timer=process_time, number=1) for run in (ours, cubic)] for _ in range(3)
+    ]
+    ours, theirs = np.min(rounds, axis=0)
+    harness.compare(
+        f"natural neighbour, 100,000 stations onto {SIDE}²", ours, "griddata cubic", theirs
+    )
 
 
 def screening_speed():
@@ -177,7 +195,9 @@ def outliers(folder):
 
 def main(chosen=()):
     folder = harness.real_data()
-    parts = {part.__name__: part for part in (speed, screening_speed, lognormal)}
+    parts = {
+        part.__name__: part for part in (speed, natural_neighbor_speed, screening_speed, lognormal)
+    }
     if folder:
         parts_on_real_data = (metals, outliers, rain, rain_overshoot)
         parts |= {part.__name__: partial(part, folder) for part in parts_on_real_data}

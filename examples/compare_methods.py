@@ -22,6 +22,7 @@ MODELS = {
     "Hybrid": geointerp.Hybrid(),
     "Nearest": geointerp.Nearest(),
     "Linear": geointerp.Linear(),
+    "Natural neighbor": geointerp.NaturalNeighbor(),
     "Trend": geointerp.Trend(degree=2),
 }
 COLOURS = {"cmap": "RdYlBu_r", "vmin": 4, "vmax": 22}
@@ -46,11 +47,11 @@ for panel, (name, model) in zip(panels.flat, MODELS.items(), strict=False):
 
     alone, axes = plt.subplots(figsize=(6, 4), layout="compressed")
     alone.colorbar(draw(grid, axes, f"{name}: Colorado's spring temperature"), label="°C")
-    alone.savefig(folder / f"method_{name.lower()}.png", dpi=90)
+    alone.savefig(folder / f"method_{name.lower().replace(' ', '_')}.png", dpi=90)
     plt.close(alone)
 
 for panel in panels.flat[len(MODELS) :]:
     panel.remove()
-figure.colorbar(image, cax=figure.add_axes((0.4, 0.12, 0.5, 0.015)), label="°C", location="bottom")
+figure.colorbar(image, cax=figure.add_axes((0.7, 0.12, 0.27, 0.015)), label="°C", location="bottom")
 figure.savefig(folder / "compare_methods.png", dpi=90)
 print(f"Wrote compare_methods.png, and a map for each method, in {folder}")

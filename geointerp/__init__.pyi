@@ -17,6 +17,7 @@ from ._models.idw import IDW as IDW
 from ._models.kriging import Kriging as Kriging
 from ._models.linear import Linear as Linear
 from ._models.loess import Loess as Loess
+from ._models.natural_neighbor import NaturalNeighbor as NaturalNeighbor
 from ._models.nearest import Nearest as Nearest
 from ._models.rbf import RBF as RBF
 from ._models.trend import Trend as Trend

@@ -47,5 +47,6 @@ def held_out(fitted, rows, exact=False):
 # Every method at its defaults, and RBF again with smoothing, which takes another code path.
 ALL_MODELS = {name: getattr(geointerp, entry.class_name)() for name, entry in METHODS.items()}
 ALL_MODELS["smoothed_rbf"] = geointerp.RBF(smoothing="auto")
-# Those that have an estimate everywhere. Linear is NaN outside the stations' hull.
-MODELS = {name: model for name, model in ALL_MODELS.items() if name != "linear"}
+# Those that have an estimate everywhere. The others are NaN outside the stations' hull.
+WITHIN_HULL = ("linear", "natural_neighbor")
+MODELS = {name: model for name, model in ALL_MODELS.items() if name not in WITHIN_HULL}

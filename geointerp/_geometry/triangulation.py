@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, QhullError
 
 from .._kernels.delaunay import triangulate
+from .._kernels.sibson import sibson_on_mesh, sibson_without
 from .._kernels.triangles import Mesh, interpolate_on_mesh, interpolate_without
 from .._threads import spans, thread_map
 from .._types import Bools, Floats, Ints
@@ -30,33 +31,37 @@ class Triangulation:
     def unused_count(self) -> int:
         return int((self.triangle_of < 0).sum())
 
-    def interpolate(self, values: Floats, cells: Cells) -> Floats:
-        """Interpolate linearly within each triangle, with NaN outside all of them."""
-        out = np.full(len(cells), np.nan)
+    def interpolate(self, values: Floats, cells: Cells) -> tuple[Floats, Ints]:
+        """Interpolate linearly, and give each cell's triangle. Outside all, they are NaN and -1."""
+        out, triangles = np.full(len(cells), np.nan), np.full(len(cells), -1)
         if len(self.mesh.corners):
             # Along a grid's row, each search starts where the last one ended.
             run = 1 if cells.lattice is None else len(cells.lattice.x)
             nearest = self.sites.tree.query(cells.points[::run], [1])[1][:, 0]
             starts = self.triangle_of[nearest].clip(min=0)
-            interpolate_on_mesh(self.mesh, values, cells.points, starts, run, out)
-        return out
+            interpolate_on_mesh(self.mesh, values, cells.points, starts, run, out, triangles)
+        return out, triangles
 
-    def interpolate_without(self, values: Floats, holdout: Ints) -> Floats:
+    def sibson(self, values: Floats, cells: Cells) -> tuple[Floats, Floats]:
+        """Interpolate between each cell's natural neighbours, and give their number."""
+        out, triangles = self.interpolate(values, cells)
+        counts = 2.0 * np.isfinite(out)
+        sibson_on_mesh(self.mesh, values, cells.points, triangles, out, counts)
+        return out, counts
+
+    def interpolate_without(self, values: Floats, holdout: Ints, is_sibson: bool = False) -> Floats:
         """Interpolate at the first site of each row, as if the row's sites were not there."""
         out = np.full(len(holdout), np.nan)
-        if len(self.mesh.corners):
-            starts, linked = self._links
-            thread_map(
-                lambda span: interpolate_without(
-                    self.mesh,
-                    values,
-                    starts,
-                    linked,
-                    np.ascontiguousarray(holdout[span]),
-                    out[span],
-                ),
-                spans(len(holdout), _BATCH),
-            )
+        if not len(self.mesh.corners):
+            return out
+        given, holdout = (self.mesh, values, *self._links), np.ascontiguousarray(holdout)
+
+        def run(span: slice) -> None:
+            interpolate_without(*given, holdout[span], out[span])
+            if is_sibson:
+                sibson_without(*given, holdout[span], out[span])
+
+        thread_map(run, spans(len(holdout), _BATCH))
         return out
 
     @cached_property

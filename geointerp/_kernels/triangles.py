@@ -7,6 +7,10 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .jit import inlined, kernel, subroutine
+from .local import direction_cosines
+
+Frame = tuple[float, float, float, float, float, float, float]  # a point, and its direction cosines
+Offset = tuple[float, float, float]  # east and north in its tangent plane, and the squared distance
 
 
 class Mesh(NamedTuple):
@@ -51,11 +55,12 @@ def _blend(u: float, v: float, w: float, first: float, second: float, third: flo
 
 @kernel
 def interpolate_on_mesh(
-    mesh: Mesh, values: Floats, cells: Floats, starts: Ints, run: int, out: Floats
+    mesh: Mesh, values: Floats, cells: Floats, starts: Ints, run: int, out: Floats, found: Ints
 ) -> None:
     """Walk to each cell's triangle, always across an edge that the cell lies beyond.
 
     Each `run` of cells has a triangle to start from. Cells outside the hull are left as they are.
+    `found` gets the triangle of each cell that lies in one.
     """
     points, corners, neighbors, rounding = mesh
     for first in range(len(starts)):
@@ -74,6 +79,7 @@ def interpolate_on_mesh(
                     side = 2
                 elif _is_beyond(points, a, b, -(u + v + w), rounding):
                     out[cell] = _blend(u, v, w, values[a], values[b], values[c])
+                    found[cell] = triangle
                     break
                 else:  # Stations in a line can leave a triangle with no area.
                     out[cell] = _along_line(mesh, values, cells, cell)
@@ -113,18 +119,7 @@ def interpolate_without(
     seen, rim = np.full(len(points), -1), np.empty(len(points), np.int64)
     offsets = np.empty((len(points), 3))
     for case in range(len(holdout)):
-        count = 0
-        for station in holdout[case]:
-            if station >= 0:
-                seen[station] = case
-        for station in holdout[case]:
-            if station >= 0:
-                for other in linked[starts[station] : starts[station + 1]]:
-                    if seen[other] != case:
-                        seen[other], rim[count] = case, other
-                        count += 1
-        _lift(points, holdout[case, 0], rim[:count], offsets)
-        a, b, c = _delaunay_triangle(offsets[:count], mesh.rounding)
+        _, a, b, c = triangle_in_hole(mesh, starts, linked, holdout, case, seen, rim, offsets)
         if a >= 0:
             u, v, w = _cross(offsets, b, c), _cross(offsets, c, a), _cross(offsets, a, b)
             height = (u * offsets[a, 2] + v * offsets[b, 2] + w * offsets[c, 2]) / (u + v + w)
@@ -134,22 +129,44 @@ def interpolate_without(
 
 
 @subroutine
-def _lift(points: Floats, centre: int, rim: Ints, offsets: Floats) -> None:
-    """Each station's two offsets from the centre in its tangent plane, and its squared distance."""
-    east, north = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0)
-    on_sphere = points.shape[1] == 3
-    if on_sphere:
-        x, y, z = points[centre, 0], points[centre, 1], points[centre, 2]
-        longitude, latitude = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
-        cos, sin = math.cos(longitude), math.sin(longitude)
-        east = (-sin, cos, 0.0)
-        north = (-math.sin(latitude) * cos, -math.sin(latitude) * sin, math.cos(latitude))
-    for i in range(len(rim)):
-        x, y = points[rim[i], 0] - points[centre, 0], points[rim[i], 1] - points[centre, 1]
-        z = points[rim[i], 2] - points[centre, 2] if on_sphere else 0.0
-        offsets[i, 0] = x * east[0] + y * east[1]
-        offsets[i, 1] = x * north[0] + y * north[1] + z * north[2]
-        offsets[i, 2] = x * x + y * y + z * z
+def triangle_in_hole(
+    mesh: Mesh, starts: Ints, linked: Ints, holdout: Ints, case: int, seen: Ints, rim: Ints,
+    offsets: Floats,
+) -> tuple[int, int, int, int]:  # fmt: skip
+    """List the rim of a case's hole. Return its length, and its triangle around the station."""
+    count, frame = 0, frame_at(mesh.points, holdout[case, 0])
+    for station in holdout[case]:
+        if station >= 0:
+            seen[station] = case
+    for station in holdout[case]:
+        if station >= 0:
+            for other in linked[starts[station] : starts[station + 1]]:
+                if seen[other] != case:
+                    seen[other], rim[count] = case, other
+                    offset = offset_of(mesh.points, other, frame)
+                    offsets[count, 0], offsets[count, 1], offsets[count, 2] = offset
+                    count += 1
+    a, b, c = _delaunay_triangle(offsets[:count], mesh.rounding)
+    return count, a, b, c
+
+
+@subroutine
+def frame_at(points: Floats, index: int) -> Frame:
+    x, y = points[index, 0], points[index, 1]
+    if points.shape[1] == 2:
+        return x, y, 0.0, 0.0, 0.0, 0.0, 0.0
+    cos_lon, sin_lon, cos_lat, sin_lat = direction_cosines(x, y, points[index, 2])
+    return x, y, points[index, 2], cos_lon, sin_lon, cos_lat, sin_lat
+
+
+@subroutine
+def offset_of(points: Floats, index: int, frame: Frame) -> Offset:
+    x, y = points[index, 0] - frame[0], points[index, 1] - frame[1]
+    if points.shape[1] == 2:
+        return x, y, x * x + y * y
+    z, (cos_lon, sin_lon, cos_lat, sin_lat) = points[index, 2] - frame[2], frame[3:]
+    north = cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
+    return cos_lon * y - sin_lon * x, north, x * x + y * y + z * z
 
 
 @subroutine

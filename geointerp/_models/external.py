@@ -12,7 +12,7 @@ from .._contracts import Estimate, Estimator, Report
 from .._data.observations import Observations
 from .._errors import InputError, InputTypeError
 from .._geometry.cells import Cells
-from .._options.methods import KIND_OF_VALUE
+from .._options.methods import KIND_OF_VALUE, METHODS
 from .._options.spelling import keyword
 from .._types import Floats
 from .base import Model
@@ -109,6 +109,7 @@ def refusing_model_options(
 
 
 def method_name(model: Model) -> str:
-    return (
-        type(model.inner).__name__ if isinstance(model, External) else type(model).__name__.lower()
-    )
+    if isinstance(model, External):
+        return type(model.inner).__name__
+    names = {entry.class_name: name for name, entry in METHODS.items()}
+    return names.get(type(model).__name__, type(model).__name__.lower())

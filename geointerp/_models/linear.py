@@ -44,14 +44,14 @@ class Linear(Model):
     array([ 3., nan])
     """
 
-    def _fit(self, data: Observations) -> "Fitted[Linear]":
+    def _fit(self, data: Observations) -> Fitted[Model]:
         return (FittedLinear if data.sites.axis_count == 2 else FittedSimplices)(self, data)
 
 
-class FittedLinear(Fitted[Linear]):
+class FittedLinear(Fitted[Model]):
     """Linear interpolation fitted to stations on a plane or a sphere."""
 
-    def __init__(self, model: Linear, data: Observations) -> None:
+    def __init__(self, model: Model, data: Observations) -> None:
         super().__init__(model, data)
         self._triangulation = triangulation_of(self._metric_sites)
         if not len(self._triangulation.mesh.corners):
@@ -63,16 +63,16 @@ class FittedLinear(Fitted[Linear]):
             )
 
     def _estimate(self, cells: Cells) -> Estimate:
-        return Estimate(self._triangulation.interpolate(self.values, cells), 3)
+        return Estimate(self._triangulation.interpolate(self.values, cells)[0], 3)
 
     def _excluding(self, cases: Exclusions) -> Floats:
         return self._triangulation.interpolate_without(self.values, cases.rows)
 
 
-class FittedSimplices(Fitted[Linear]):
+class FittedSimplices(Fitted[Model]):
     """Linear interpolation along one axis, or in three dimensions or more."""
 
-    def __init__(self, model: Linear, data: Observations) -> None:
+    def __init__(self, model: Model, data: Observations) -> None:
         super().__init__(model, data)
         points, self._interpolate = self._metric_sites.points, None
         if data.sites.dimensions == 1:
@@ -93,6 +93,6 @@ class FittedSimplices(Fitted[Linear]):
 
 def _warn_of_no_hull() -> None:
     warn(
-        "The stations are too few or collinear, and so enclose no area. Linear interpolation is "
+        "The stations are too few or collinear, and so enclose no area. The result is "
         "NaN everywhere. Use another method, such as IDW."
     )

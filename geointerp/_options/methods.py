@@ -326,5 +326,8 @@ METHODS = {
         "Nearest", "the nearest station's value (Thiessen polygons)", (), SHARED
     ),
     "linear": MethodEntry("Linear", "planes on Delaunay triangles (a TIN)", (), OF_EVERY_MODEL),
+    "natural_neighbor": MethodEntry(
+        "NaturalNeighbor", "Sibson's natural neighbour interpolation", (), OF_EVERY_MODEL
+    ),
     "auto": MethodEntry("Auto", "a blend of methods, weighted by cross-validation", (), SHARED),
 }

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geointerp
 from geointerp import GeointerpWarning, interpolate
 from tests.stations import ALL_MODELS as MODELS
-from tests.stations import cube, network, places, stations
+from tests.stations import WITHIN_HULL, cube, network, places, stations
 
 pytestmark = pytest.mark.parametrize("method", MODELS)
 GRID = {"resolution": 0.25, "bounds": (-1, -1, 11, 11)}
@@ -34,8 +34,8 @@ def run(data, method, **keywords):
 
 
 def skip_if_nan_outside_hull(method):
-    if method == "linear":
-        pytest.skip("It is NaN outside the hull, which tests/models/test_linear.py checks.")
+    if method in WITHIN_HULL:
+        pytest.skip("It is NaN outside the hull, which its own tests check.")
 
 
 def test_a_cell_depends_only_on_its_position(method):
