@@ -25,5 +25,7 @@ from ._plotting.maps import plot as plot
 from ._reading import read_stations as read_stations
 from ._variography.variogram import Variogram as Variogram
 from ._writing.geotiff import to_geotiff as to_geotiff
+from ._writing.netcdf_zarr import to_netcdf as to_netcdf
+from ._writing.netcdf_zarr import to_zarr as to_zarr
 
 __version__: str

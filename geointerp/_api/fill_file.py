@@ -1,6 +1,5 @@
 """Fill the holes in a raster file, and keep its other cells and its metadata unchanged."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from numpy.typing import DTypeLike
 from .._errors import InputError, warn
 from .._fill.cell_types import CellType
 from .._options.spelling import option_name
-from .._rasters.classes import classes_of
+from .._rasters.classes import class_attrs, classes_of
 from .._rasters.missing import forget_mask_band, nodata_of, with_nan_gaps
 from .._reading.cubes import is_cube, open_cube
 from .._reading.rasters import RasterFile, decoded, open_raster, split_variable
@@ -143,6 +142,5 @@ def _as_variable(file: RasterFile, destination: Path) -> xr.DataArray:
     elif any(names):
         cells = cells.assign_coords(band_name=("band", names))
     if (classes := classes_of(file.cells)) and all(classes.values()):
-        cells.attrs["flag_values"] = np.array(list(classes), cells.dtype)
-        cells.attrs["flag_meanings"] = " ".join(re.sub(r"\s+", "_", n) for n in classes.values())
+        cells.attrs |= class_attrs(classes, cells.dtype)
     return cells

@@ -30,7 +30,7 @@ from .._options.targets import TARGET
 from .._rasters.georeferencing import metres_per_unit
 from .._units import Distance, to_length
 from .pipeline import Interpolation
-from .results import with_own_choices
+from .results import as_dataset
 
 ChunkSizes = int | Literal["auto"] | Sequence[Any] | Mapping[Hashable, Any]
 Extent: TypeAlias = (
@@ -157,14 +157,7 @@ def interpolate(  # type: ignore[misc]
                 has_lazy_covariates=inputs.is_lazy,
             )
             results[variable.name] = interpolation.run(chunks, progress)
-    if not several:
-        return results[variables[0].name]
-    if conflicts := [name for name, result in results.items() if name in result.coords]:
-        raise InputError(
-            f"{conflicts[0]!r} is also a coordinate of the result. Rename that column."
-        )
-    attrs = data.attrs if isinstance(data, xr.Dataset) else None
-    return xr.Dataset(with_own_choices(results), attrs=attrs)
+    return as_dataset(results, data) if several else results[variables[0].name]
 
 
 def _float_type(dtype: DTypeLike) -> np.dtype[Any]:

@@ -92,7 +92,10 @@ class Interpolation:
         if fitted_slices is not None:
             estimates = values[0] if isinstance(values, np.ndarray) else None
             warn_if_negative(self.model, variable, fitted_slices, estimates)
-        result = label(values, variable, self.labelled, output, self.model, fitted_slices)
+        used = fitted_slices or fits
+        result = label(
+            values, variable, self.labelled, output, self.model, used, bool(table.covariates)
+        )
         return result.transpose(..., *variable.raster.dims) if self.fills_holes else result
 
     @property

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._data.covariates import flag_meaning
 from .._engine.fitting import FittedSlices
 from .._engine.predict import OutputOptions
 from .._errors import InputError
@@ -21,7 +20,17 @@ from .._models.base import Model
 from .._models.external import External, method_name
 from .._models.registry import model_class
 from .._options.methods import METHODS
+from .._rasters.classes import class_attrs
 from .._types import Bools
+from .._writing.bands import is_date
+from .._writing.cf import CHOICE
+
+# These name variables that a result does not have, or describe the stations and not the map.
+_REFERENCES = ("bounds", "climatology", "formula_terms", "ancillary_variables", "cell_measures")
+_OF_THE_INPUT = (*_REFERENCES, "actual_range", "geometry", "featureType", "cdm_data_type")
+# What a fit reports besides the model's options.
+_OF_COVARIATES = ("coefficients", "covariate_distance")
+_REPORTED = ("outlier_count", "chosen", "scores", "members", *_OF_COVARIATES)
 
 
 def label(
@@ -30,16 +39,23 @@ def label(
     labelled: LabelledTarget,
     output: OutputOptions,
     model: Model,
-    fitted_slices: FittedSlices | None,
+    fits: FittedSlices | da.Array,
+    has_covariates: bool,
 ) -> xr.DataArray:
-    """Label values of shape (statistic, *slices, *target).
-
-    `fitted_slices` is None if the fit is lazy.
-    """
+    """Label values of shape (statistic, *slices, *target). Lazy `fits` have a block for a chunk."""
     dims, statistics = (*variable.dims, *labelled.dims), output.statistics
-    settings, varying = _settings(model, fitted_slices)
-    coords: dict[Hashable, Any] = {**variable.coords, **labelled.coords}
-    coords |= {f"chosen_{name}": (variable.dims, chosen) for name, chosen in varying.items()}
+    options = {} if isinstance(model, External) else model.options
+    settings = {name: _storable(value) for name, value in options.items()}
+    coords = {name: each for name, each in variable.coords.items() if CHOICE not in each.attrs}
+    is_in_series = variable.dims or any(map(is_date, coords.values()))  # All are scalars then.
+    names = _open_settings(model, variable, has_covariates) if is_in_series else []
+    coords |= labelled.coords
+    common, varying = ({}, []) if isinstance(fits, da.Array) else _compare_slices(fits)
+    for name in dict.fromkeys([*names, *varying]):
+        about = {"long_name": f"{name} of each fit", CHOICE: attribute_of(name)}
+        about |= {"option": settings[name]} if name in settings else {}
+        coords[f"chosen_{name}"] = (variable.dims, _choices(fits, name, model), about)
+    settings |= common
     if len(statistics) == 1:
         values = values[0]
     else:
@@ -51,30 +67,51 @@ def label(
         )
     requested = {"interval": output.uncertainty.level, "max_distance": output.max_distance}
     attrs: dict[Any, Any] = {
-        **_without_settings(variable.attrs),
+        **_still_true(_without_settings(variable.attrs)),
         "method": method_name(model),
         **{attribute_of(name): value for name, value in settings.items()},
         **{name: value for name, value in requested.items() if value is not None},
-        "_FillValue": output.dtype.type(np.nan),
     }
+    # Not _FillValue, which would stop xarray from packing the values or appending to them.
+    missing = {"nodata": output.dtype.type(np.nan)}
     if variable.classes is not None:
-        values, flags = _as_codes(values, variable.classes, len(statistics) == 1)
-        attrs |= flags
-    result = xr.DataArray(values, coords, dims, attrs=attrs)
+        if len(statistics) == 1:  # Beside diagnostics, the codes stay floats.
+            is_small = all(0 <= code < 255 for code in variable.classes)
+            nodata = np.uint8(255) if is_small else np.int32(-(2**31))
+            values = np.where(np.isnan(values), nodata, values).astype(nodata.dtype)
+            missing = {"_FillValue": nodata}
+        attrs.pop("class_names", None)
+        attrs |= class_attrs(variable.classes, values.dtype)
+    result = xr.DataArray(values, coords, dims, attrs=attrs | missing)
     result.name = variable.name  # The constructor would replace None with dask's name.
     result.encoding["grid_mapping"] = "spatial_ref"
+    for coordinate in result.coords.values():
+        coordinate.attrs = _still_true(coordinate.attrs)
+        coordinate.encoding = _still_true(coordinate.encoding)
     return result
 
 
-def with_own_choices(results: dict[Hashable, xr.DataArray]) -> dict[Hashable, xr.DataArray]:
-    """Where variables chose differently, each one's coordinate ends in its name."""
-    coords = [(k, v.variable) for each in results.values() for k, v in each.coords.items()]
-    last = {name: values for name, values in coords if str(name).startswith("chosen_")}
-    clashes = {name for name, values in coords if name in last and not values.equals(last[name])}
-    return {
-        variable: result.rename({name: f"{name}_{variable}" for name in clashes & {*result.coords}})
-        for variable, result in results.items()
-    }
+def as_dataset(results: dict[Hashable, xr.DataArray], data: object) -> xr.Dataset:
+    """Join variables. Each one's choices end in its name, and the periods of `data` are kept."""
+    if conflicts := [name for name, result in results.items() if name in result.coords]:
+        raise InputError(
+            f"{conflicts[0]!r} is also a coordinate of the result. Rename that column."
+        )
+    if len(results) > 1:
+        results = {
+            name: each.rename({c: f"{c}_{name}" for c in each.coords if CHOICE in each[c].attrs})
+            for name, each in results.items()
+        }
+    if not isinstance(data, xr.Dataset):
+        return xr.Dataset(results)
+    dataset = xr.Dataset(results, attrs=_still_true(data.attrs))
+    for name in dataset.coords.keys() & data.coords.keys():
+        for key in ("bounds", "climatology"):
+            bounds = (data[name].encoding | data[name].attrs).get(key)
+            if bounds in data.variables and dataset.variables[name].equals(data.variables[name]):
+                dataset.coords[bounds] = data.variables[bounds]
+                dataset.variables[name].attrs[key] = bounds
+    return dataset
 
 
 def attribute_of(setting: str) -> str:
@@ -82,21 +119,12 @@ def attribute_of(setting: str) -> str:
     return "value_transform" if setting == "transform" else setting
 
 
-def _as_codes(
-    values: Any, classes: dict[int, str], holds_only_classes: bool
-) -> tuple[Any, dict[str, Any]]:
-    """Make the codes integers, and describe them with CF's attributes, whose names have no spaces.
-
-    Beside diagnostics they stay floats.
-    """
-    flags: dict[str, Any] = {}
-    if holds_only_classes:
-        is_small = all(0 <= code < 255 for code in classes)
-        flags["_FillValue"] = nodata = np.uint8(255) if is_small else np.int32(-(2**31))
-        values = np.where(np.isnan(values), nodata, values).astype(nodata.dtype)
-    names = (flag_meaning(name) or str(code) for code, name in classes.items())
-    codes = np.array(list(classes), values.dtype)
-    return values, flags | {"flag_values": codes, "flag_meanings": " ".join(names)}
+def _still_true(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    return {
+        name: value
+        for name, value in attrs.items()
+        if name not in _OF_THE_INPUT and not str(name).startswith("geospatial_")
+    }
 
 
 def _without_settings(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
@@ -104,41 +132,45 @@ def _without_settings(attrs: dict[Hashable, Any]) -> dict[Hashable, Any]:
     if str(attrs.get("method")) not in METHODS:
         return attrs
     options = [attribute_of(option.name) for option in fields(model_class(attrs["method"]))]
-    stale = {
-        *options,
-        "interval",
-        "max_distance",
-        "outlier_count",
-        "chosen",
-        "scores",
-        "members",
-        "coefficients",
-        "covariate_distance",
-    }
+    stale = {*options, *_REPORTED, "interval", "max_distance"}
     return {name: value for name, value in attrs.items() if name not in stale}
 
 
-def _settings(
-    model: Model, fitted_slices: FittedSlices | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the settings that all slices share, and an array for each one that varies."""
-    options = {} if isinstance(model, External) else model.options
-    common = {name: _storable(value) for name, value in options.items()}
-    if fitted_slices is None:
-        return common, {}
-    used = [fit and fit.report().settings for fit in fitted_slices.fits]
-    varying = {}
-    for name in {name: None for settings in used for name in settings or ()}:
-        chosen = [settings and _storable(settings.get(name)) for settings in used]
-        first, *others = (value for value in chosen if value is not None)
-        if all(value == first for value in others):
-            common[name] = first
-        elif all(isinstance(value, Real | None) for value in chosen):
-            varying[name] = np.array(chosen, dtype=float).reshape(fitted_slices.shape)
-        else:
-            texts = ["" if value is None else str(value) for value in chosen]
-            varying[name] = np.array(texts).reshape(fitted_slices.shape)
-    return common, varying
+def _open_settings(model: Model, variable: InputVariable, has_covariates: bool) -> list[str]:
+    """What each slice may choose for itself. It is known before any fit, and for any data."""
+    if variable.classes is not None or model.period:  # Several fits make one map, and report none.
+        return []
+    counted = ["outlier_count"] if model.outliers else []
+    return [*model.open_settings, *counted, *(_OF_COVARIATES if has_covariates else ())]
+
+
+def _compare_slices(fits: FittedSlices) -> tuple[dict[str, Any], list[str]]:
+    """Return the settings that all slices share, and the names of those that vary."""
+    reports = (fit.report().settings for fit in fits.fits if fit)
+    used = [{name: _storable(value) for name, value in each.items()} for each in reports]
+    first = {name: value for settings in used for name, value in settings.items()}
+    varying = [name for name in first if any(s.get(name, first[name]) != first[name] for s in used)]
+    return {name: value for name, value in first.items() if name not in varying}, varying
+
+
+def _choices(fits: FittedSlices | da.Array, name: str, model: Model) -> np.ndarray | da.Array:
+    """Each slice's value of a setting, as numbers if the option takes numbers and else as text."""
+    entry = METHODS.get(method_name(model))
+    types = [option.type for option in (entry.options if entry else ()) if option.name == name]
+    is_number = name == "outlier_count" or any(each.startswith(("int", "float")) for each in types)
+    if isinstance(fits, FittedSlices):
+        return _chosen(fits, name, np.dtype(float if is_number else object))
+    # To write lazy text of no fixed width, xarray would make every fit once more.
+    dtype = np.dtype(float if is_number else "U4096" if name in _REPORTED else "U256")
+    return fits.map_blocks(_chosen, name, dtype, meta=np.empty((0,) * fits.ndim, dtype))
+
+
+def _chosen(fits: FittedSlices, name: str, dtype: np.dtype) -> np.ndarray:
+    used = (fit.report().settings if fit else {} for fit in fits.fits)
+    chosen = [_storable(settings.get(name, "")) for settings in used]
+    if dtype.kind == "f":
+        chosen = [value if isinstance(value, Real) else np.nan for value in chosen]
+    return np.array(list(map(str, chosen))).astype(dtype).reshape(fits.shape)
 
 
 def _storable(value: Any) -> Any:

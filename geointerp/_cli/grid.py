@@ -48,6 +48,8 @@ def run(args: Namespace) -> None:
     model = chosen_model(args)
     stations, _ = read(args)
     columns, by = what_to_interpolate(args, stations)
+    if args.append and not by:
+        raise InputError("--append needs --by, to name the column that tells the maps apart.")
     stations = with_classes(stations, columns, args)
     what = keywords(args, (*DATA, *STATISTICS, *TARGET))
     what.pop("at", None)
@@ -69,7 +71,7 @@ def run(args: Namespace) -> None:
     with computing(args.scheduler):
         if held := args.plot and result.nbytes < _MAX_PERSISTED_BYTES:
             result = persist(result, args.progress)
-        _write(result, args)
+        _write(result, args, by)
         report_written(args.out, _summary(grid))
         print(mapped)
         _print_choices(model, grid)
@@ -92,12 +94,13 @@ def _working_dtype(args: Namespace) -> np.dtype:
     return dtype if dtype.kind == "f" else np.dtype("float64")
 
 
-def _write(result: xr.DataArray | xr.Dataset, args: Namespace) -> None:
+def _write(result: xr.DataArray | xr.Dataset, args: Namespace, by: list[Any]) -> None:
     if is_geotiff(args.out):
         options = given(args, "nodata", "dtype", "cog", "compress", "progress", "wrap_longitudes")
         to_geotiff(result, args.out, style=not args.no_style, **options)
     else:
-        write_cube(result, args.out, progress=args.progress)
+        options = {"split_statistics": args.split_statistics, "progress": args.progress}
+        write_cube(result, args.out, append=by[0] if args.append else None, **options)
 
 
 def _summary(grid: xr.DataArray) -> str:

@@ -32,7 +32,8 @@ def check_output(path: Path | None, extensions: Collection[str], args: Namespace
         source = getattr(args, name, None)
         if source and source.resolve() == path.resolve():
             raise InputError(f"{path} is an input, and would be lost. Give another name.")
-    if path.exists() and not args.overwrite:
+    is_extended = getattr(args, "append", False) and path == args.out
+    if path.exists() and not (args.overwrite or is_extended):
         raise InputError(f"{path} exists. Give --overwrite to replace it.")
 
 
@@ -61,6 +62,12 @@ def check_outputs(args: Namespace, extensions: Collection[str]) -> None:
         if not is_geotiff(args.out) and value is not None and value is not False:
             raise InputError(
                 f"--{name.replace('_', '-')} is for GeoTIFF only. Leave it out, or write a .tif."
+            )
+    for name in ("append", "split_statistics"):
+        if getattr(args, name, False) and args.out.suffix.lower() not in (".nc", ".zarr"):
+            raise InputError(
+                f"--{name.replace('_', '-')} is for NetCDF and Zarr only. Leave it out, or write "
+                "a .nc or a .zarr."
             )
 
 

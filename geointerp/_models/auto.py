@@ -105,6 +105,10 @@ class Auto(DistanceModel):
     def fit_to(self, data: Observations) -> "FittedAuto":
         return self._fit(data)  # the members settle anisotropy="auto" for themselves
 
+    @property
+    def open_settings(self) -> list[str]:
+        return [*super().open_settings, "chosen", "scores", "members"]
+
     def _fit(self, data: Observations) -> "FittedAuto":
         candidates, prior = self._candidates(), _PLAIN
         if data.sites.is_nearly_collinear:  # a thin plate would extrapolate a slope across them

@@ -72,6 +72,11 @@ class Model(ABC):
         given = {option.name: getattr(self, option.name) for option in KIND_OF_VALUE}
         return {name: value for name, value in given.items() if value is not None}
 
+    @property
+    def open_settings(self) -> list[str]:
+        """The names of the settings that a fit chooses and reports."""
+        return [name for name, value in self.options.items() if is_auto(value)]
+
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
             if isinstance(value, np.generic):  # a narrow integer would overflow in arithmetic

@@ -146,6 +146,11 @@ class Kriging(DistanceModel):
                 break
         return fitted
 
+    @property
+    def open_settings(self) -> list[str]:
+        names = [name for name in super().open_settings if name not in ("neighbors", "variogram")]
+        return names + ["variogram"] * isinstance(self.variogram, str)
+
     def _fit(self, data: Observations) -> "FittedKriging":
         return FittedKriging(self, data)
 

@@ -201,6 +201,11 @@ class RBF(DistanceModel):
                 break
         return model, surface
 
+    @property
+    def open_settings(self) -> list[str]:
+        names = [name for name in super().open_settings if name != "neighbors"]
+        return names + ["epsilon"] * (self.epsilon is None and self._has_width())
+
     def _has_width(self) -> bool:
         if not callable(self.kernel):
             return not self._power

@@ -37,6 +37,18 @@ GRID_OUTPUT = (
     Option(
         "nodata", "number", "", "The value that marks missing cells in a GeoTIFF.", default="NaN"
     ),
+    Option(
+        "split_statistics",
+        "switch",
+        "",
+        "Give each statistic its own variable in NetCDF or Zarr, such as rain_lower.",
+    ),
+    Option(
+        "append",
+        "switch",
+        "",
+        "Add the maps to a NetCDF file or Zarr store, along the first --by column.",
+    ),
 )
 FILL_OUTPUT = (
     Option(

@@ -1,10 +1,15 @@
 """Read the classes of a raster such as land cover."""
 
+import json
 import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._data.covariates import flag_meaning
 from .band import Palette
 from .missing import valid_range_of
 from .source_file import source_bands
@@ -31,12 +36,32 @@ def classes_of(array: xr.DataArray) -> dict[int, str] | None:
             return None
         meanings = attrs.get("flag_meanings", "")
         names = meanings.split() if isinstance(meanings, str) else list(map(str, meanings))
+        with suppress(TypeError, ValueError):  # The full names count while they are the same ones.
+            full = json.loads(attrs.get("class_names", "[]"))
+            names = full if list(map(_cf_word, full)) == list(map(_cf_word, names)) else names
         return dict(
             zip(codes, names if len(names) == len(codes) else [""] * len(codes), strict=True)
         )
     if band is not None and band.palette:
         return dict.fromkeys(band.palette, "")
     return None
+
+
+def class_attrs(classes: Mapping[int, str], dtype: Any, *, strict: bool = False) -> dict[str, Any]:
+    """CF's attributes, whose names have no spaces, or if `strict` no other marks that it forbids.
+
+    If that changes any, `class_names` holds them all as JSON.
+    """
+    names = [name if name.strip() else str(code) for code, name in classes.items()]
+    words = list(map(_cf_word if strict else flag_meaning, names))
+    attrs = {"flag_values": np.array(list(classes), dtype), "flag_meanings": " ".join(words)}
+    return attrs | (
+        {"class_names": json.dumps(names, ensure_ascii=False)} if words != names else {}
+    )
+
+
+def _cf_word(name: object) -> str:
+    return re.sub(r"[^\w.+@-]", "_", flag_meaning(str(name)))
 
 
 def palette_of(array: xr.DataArray) -> Palette | None:

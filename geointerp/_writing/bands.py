@@ -59,12 +59,12 @@ def labelling_dims(array: xr.DataArray) -> list[Hashable]:
     selected = [
         name
         for name, coordinate in array.coords.items()
-        if not coordinate.ndim and (name == "statistic" or _is_date(coordinate))
+        if not coordinate.ndim and (name == "statistic" or is_date(coordinate))
     ]
     return [*array.dims[:-2], *selected]
 
 
-def _is_date(scalar: xr.DataArray) -> bool:
+def is_date(scalar: xr.DataArray | xr.Variable) -> bool:
     kind = scalar.dtype.kind
     return kind == "M" or (kind == "O" and hasattr(scalar.values.item(), "calendar"))
 
@@ -103,7 +103,7 @@ def bands_of(array: xr.DataArray, crs: CRS | None, *, prefix_variable: bool) -> 
         read = in_file[plane.get("band", 0)] if in_file else Band()
         return Band(
             name=" ".join([*lead, *words.values()]) or title or long_name,
-            unit=_unit(words.get("statistic", ""), str(attribute("units", default="")), crs),
+            unit=unit_of(words.get("statistic", ""), str(attribute("units", default="")), crs),
             scale=float(attribute("scales", "scale_factor", default=1)),
             offset=float(attribute("offsets", "add_offset", default=0)),
             colour=colour_of(number, read),
@@ -121,7 +121,7 @@ def statistics_of(array: xr.DataArray) -> list[str]:
     return labels_of(array["statistic"]) if "statistic" in array.coords else ["estimate"]
 
 
-def _unit(statistic: str, readings: str, crs: CRS | None) -> str:
+def unit_of(statistic: str, readings: str, crs: CRS | None) -> str:
     if statistic == "count" or is_probability(statistic):
         return ""
     return distance_unit(crs) if statistic == "distance" else readings

@@ -2,16 +2,17 @@
 
 import shutil
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from .._checks import import_extra
 from .._errors import InputError
 from .._options.spelling import option_name
-from .netcdf_zarr import add_netcdf_group, add_zarr_group, store_in_netcdf, store_in_zarr
+from .stores import add_netcdf_group, add_zarr_group, store_in_netcdf, store_in_zarr
 
 # By group, then by name, as they are to be stored. They have attributes only if those change.
-Changes = dict[str, dict[str, xr.Variable]]
+Changes = dict[str, dict[Any, xr.Variable]]
 
 
 def write_copy(

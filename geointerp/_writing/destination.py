@@ -1,5 +1,6 @@
 """Write to a temporary file and rename it, so that a failure leaves an existing file intact."""
 
+import errno
 import os
 import re
 import secrets
@@ -17,6 +18,7 @@ _GEOTIFF_EXTENSIONS = (".tif", ".tiff")
 RASTER_EXTENSIONS = (*_GEOTIFF_EXTENSIONS, ".nc", ".zarr")
 _NOT_LOCAL = re.compile(r"/vsi\w+/|[A-Za-z][\w+]+:/")
 _ZARR_METADATA_FILES = ("zarr.json", ".zgroup", ".zarray")
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _BEST_COMPRESSION = 100  # Set by judgement: only a raster of nearly all nodata gets there.
 
 
@@ -24,7 +26,7 @@ def is_geotiff(path: Path) -> bool:
     return path.suffix.lower() in _GEOTIFF_EXTENSIONS
 
 
-def check_destination(path: PathLike) -> Path:
+def check_destination(path: PathLike, *, is_store: bool = False) -> Path:
     """Check that the path can be written, before any time is spent on computing."""
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"path must be a file name; got {type(path).__name__}.")
@@ -35,15 +37,22 @@ def check_destination(path: PathLike) -> Path:
     path = Path(path).expanduser()
     if not path.parent.is_dir():
         raise MissingFileError(f"The folder {path.parent} does not exist. Create it first.")
-    if not os.access(path.resolve().parent, os.W_OK):
-        raise InputError(f"The folder {path.parent} cannot be written to. Choose another.")
-    if path.exists() and not path.is_file() and not _is_replaceable_store(path):
+    try:  # Only trying tells: os.access ignores the permissions of Windows.
+        (trial := _hidden_beside(path)).mkdir()
+        trial.rmdir()
+    except OSError as error:
+        remedy = "Is the disk full?" if error.errno in _NO_ROOM else "Choose another."
+        raise InputError(
+            f"The folder of {path} cannot be written to ({error.strerror}). {remedy}"
+        ) from error
+    is_store = is_store or path.suffix.lower() == ".zarr"
+    if path.exists() and not path.is_file() and not (is_store and _is_replaceable_store(path)):
         raise InputError(f"{path} is a folder or a device, not a file. Give another name.")
     return path
 
 
 def _is_replaceable_store(path: Path) -> bool:
-    if path.suffix.lower() != ".zarr" or not path.is_dir():
+    if not path.is_dir():
         return False
     return any((path / mark).exists() for mark in _ZARR_METADATA_FILES) or not any(path.iterdir())
 
@@ -59,32 +68,51 @@ def check_space(path: Path, size: int) -> None:
 
 
 @contextmanager
-def replacing(path: Path, sidecars: Collection[str] = ()) -> Iterator[Path]:
-    """Yield a temporary path, which is renamed to `path` if no exception is raised.
-
-    `sidecars` are endings such as ".aux.xml". The draft's go with it, and older ones are removed.
-    """
-    target = path.resolve()  # Replace a symlink's target, not the link.
-    # Not tempfile's folder: on Windows, files would keep its owner-only permissions.
-    folder = target.with_name(f".geointerp-{secrets.token_hex(6)}")
-    folder.mkdir()
+def scratch_folder(path: Path) -> Iterator[Path]:
+    """Yield a hidden folder beside `path`, and report a failure to write in it as one of `path`."""
+    folder = _hidden_beside(path)
     try:
-        draft = folder / f"draft{target.suffix}"
-        yield draft
-        try:
-            _rename(draft, target)
-        except OSError as error:
-            kept = _unused_name(target)
-            draft.rename(kept)
-            _copy_sidecars(draft, kept, sidecars)
-            raise InputError(
-                f"{path} could not be replaced ({error.strerror}), most likely because another "
-                f"program has it open. The result is in {kept}: close {path.name}, and rename it."
-            ) from error
-        for name in {path, target}:  # GDAL looks beside the name that it is given.
-            _copy_sidecars(draft, name, sidecars)
+        folder.mkdir()
+        yield folder
+    except (OSError, RuntimeError) as error:
+        # The NetCDF library gives no cause, or a wrong one, for a write that fails.
+        is_ours = folder.name in str(getattr(error, "filename", "")) or "NetCDF: HDF" in str(error)
+        if not (is_ours or getattr(error, "errno", None) in _NO_ROOM):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise OSError(f"{path} could not be written ({cause}). Is the disk full?") from error
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _hidden_beside(path: Path) -> Path:
+    # Not tempfile's folder: on Windows, files would keep its owner-only permissions.
+    return path.resolve().with_name(f".geointerp-{secrets.token_hex(6)}")
+
+
+@contextmanager
+def replacing(path: Path, sidecars: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a temporary path, which is renamed to `path` if no exception is raised."""
+    with scratch_folder(path) as folder:
+        yield (draft := folder / f"draft{path.resolve().suffix}")
+        put_in_place(draft, path, sidecars)
+
+
+def put_in_place(draft: Path, path: Path, sidecars: Collection[str]) -> None:
+    """`sidecars` are endings such as ".aux.xml". The draft's go with it, and older ones go."""
+    target = path.resolve()  # Replace a symlink's target, not the link.
+    try:
+        _rename(draft, target)
+    except OSError as error:
+        kept = _unused_name(target)
+        draft.rename(kept)
+        _copy_sidecars(draft, kept, sidecars)
+        raise InputError(
+            f"{path} could not be replaced ({error.strerror}), most likely because another "
+            f"program has it open. The result is in {kept}: close {path.name}, and rename it."
+        ) from error
+    for name in {path, target}:  # GDAL looks beside the name that it is given.
+        _copy_sidecars(draft, name, sidecars)
 
 
 def _rename(draft: Path, path: Path) -> None:

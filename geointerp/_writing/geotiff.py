@@ -1,5 +1,6 @@
 """Write labelled arrays as GeoTIFF."""
 
+import math
 from pathlib import Path
 from typing import Literal
 
@@ -138,16 +139,20 @@ def to_geotiff(
 def style_band(
     path: Path, array: xr.DataArray, bands: list[Band], statistics: list[BandStatistics]
 ) -> None:
-    """Write the style of the array's first estimate, or else of its first statistic."""
-    shown = _first_estimate(array)
+    """Write the style of the first estimate, or else statistic, in a ramp for all its dates."""
+    numbers = np.arange(math.prod(array.shape[:-2])).reshape(array.shape[:-2])
+    labels = statistics_of(array)
+    label = "estimate" if "estimate" in labels else labels[0]
+    chosen = {"statistic": labels.index(label), "band": 0}  # Bands may be other quantities.
+    alike = np.ravel(numbers[tuple(chosen.get(str(dim), slice(None)) for dim in array.dims[:-2])])
+    shown = int(alike[0])
     classes = classes_of(array)
     if bands[shown].palette and not any((classes or {}).values()):
         remove_style(path)  # QGIS shows a palette as it is.
         return
     whole = np.dtype(array.encoding.get("dtype", array.dtype)).kind in "iu"
-    labels = statistics_of(array)
-    ramp = ramp_of("estimate" if "estimate" in labels else labels[0])
-    write_style(path, shown + 1, bands[shown], statistics[shown], classes if whole else None, ramp)
+    span = sum((statistics[number] for number in alike), BandStatistics())
+    write_style(path, shown + 1, bands[shown], span, classes if whole else None, ramp_of(label))
 
 
 def _holds_probabilities(array: xr.DataArray) -> bool:
@@ -179,11 +184,3 @@ def _with_one_marker(array: xr.DataArray) -> tuple[xr.Variable, float | None]:
     if nodata is None:
         return array.variable, None
     return array.variable.where(~marked, array.dtype.type(nodata)), nodata
-
-
-def _first_estimate(array: xr.DataArray) -> int:
-    """Return the index of the first band that holds an estimate."""
-    if "statistic" not in array.dims:
-        return 0
-    estimates = (array["statistic"] == "estimate").variable
-    return int(estimates.set_dims(dict(list(array.sizes.items())[:-2])).values.argmax())

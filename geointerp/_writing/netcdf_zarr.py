@@ -1,161 +1,211 @@
-"""Write labelled arrays as NetCDF or Zarr, which keep every dimension."""
+"""Write labelled arrays as NetCDF or Zarr."""
 
-import json
-import os
-import re
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any, Literal
 
-import dask.array
-import numpy as np
+import dask
 import xarray as xr
-from tqdm.dask import TqdmCallback
 
-from .._checks import import_extra
-from .._dask import active_client
 from .._errors import InputError, warn
-from .._rasters.georeferencing import axis_scales
-from .._rasters.grid_mapping import declared_crs, grid_mapping_name, with_georeferencing_as_coords
+from .._rasters.georeferencing import crs_of, is_rotated, lonlat_of, stored_transform
 from .._rasters.variables import raster_names
-from .destination import check_space, replacing
-from .streaming import BlockSlices, stream
+from .appending import along, as_stored, extend_netcdf, extend_zarr, joined, opened
+from .bands import bands_of
+from .cf import as_cf, as_dataset, valid_name
+from .destination import (
+    RASTER_EXTENSIONS,
+    PathLike,
+    check_destination,
+    check_space,
+    put_in_place,
+    scratch_folder,
+)
+from .sidecar import write_band_names
+from .stores import add_netcdf_group, add_zarr_group
 
-_NETCDF_TILE = 512
-_ILLEGAL = re.compile(r"^\W|[/\\\x00-\x1f]|\s$")  # in a variable's name
 
+def to_netcdf(
+    result: xr.DataArray | xr.Dataset,
+    path: PathLike,
+    *,
+    append: Hashable = None,
+    progress: bool = False,
+) -> Path:
+    """Write a result as a compressed NetCDF-4 file that follows the CF conventions.
 
-def write_cube(result: xr.DataArray | xr.Dataset, path: Path, *, progress: bool) -> None:
-    """Write Zarr or NetCDF, as the extension says."""
-    add = add_zarr_group if path.suffix.lower() == ".zarr" else add_netcdf_group
-    dataset = _portable(result)
-    check_space(path, dataset.nbytes)
-    with replacing(path) as draft:
-        add(dataset, draft, "/", progress=progress)
+    Each statistic becomes a variable with its own name and unit, such as ``rain``, ``rain_lower``
+    and ``rain_upper``. A lazy result is computed and written a chunk at a time. An existing file
+    is replaced only once the new one is complete.
 
+    Parameters
+    ----------
+    result : DataArray or Dataset
+        A grid, or values at points, with any further dimensions.
+    path : str or path
+        The file to write.
+    append : str, optional
+        A dimension, such as ``"date"``. The result's slices are added along it, after those that
+        the file has, or start a new file. An append that fails leaves the file as it was. It
+        copies the file, so prefer `to_zarr` for a large series.
+    progress : bool
+        Show a progress bar.
 
-def add_netcdf_group(dataset: xr.Dataset, draft: Path, group: str, *, progress: bool) -> None:
-    """Write from this process, chunk by chunk: HDF5 allows one writer.
+    Returns
+    -------
+    pathlib.Path
+        The path of the written file.
 
-    Only rasters of plain numbers are streamed. All else goes through xarray's encoders.
+    Examples
+    --------
+    >>> stations = read_stations("sample_data/chicago_temperature.csv")
+    >>> grid = stations.interp_idw("temperature_c", resolution=0.05, interval=0.8)
+    >>> list(xarray.load_dataset(to_netcdf(grid, "temperature.nc")))
+    ['temperature_c', 'temperature_c_lower', 'temperature_c_upper']
     """
-    import_extra("netCDF4", "formats", "Writing NetCDF")
-    dataset = dataset.copy()
-    dataset.attrs = _netcdf_attrs(dataset.attrs)
-    streamed = {}
-    for name, variable in dataset.variables.items():
-        variable.attrs = _netcdf_attrs(variable.attrs)
-        if variable.ndim > 1 and variable.dtype.kind in "iuf" and variable.size:
-            streamed[str(name)] = variable.copy(deep=False)
-            variable.data = dask.array.empty(variable.shape, dtype=variable.dtype, chunks=-1)
-            tiles = tuple(min(size, _NETCDF_TILE) for size in variable.shape[-2:])
-            chunks = (1,) * (variable.ndim - 2) + tiles
-            variable.encoding |= {"zlib": True, "complevel": 1, "chunksizes": chunks}
-        else:
-            variable.load()
-    # With compute=False, xarray defines the lazy variables and writes only the others.
-    mode: Literal["a", "w"] = "a" if draft.exists() else "w"
-    dataset.to_netcdf(draft, mode, group=group, engine="netcdf4", compute=False)
-    store_in_netcdf(streamed, draft, group, progress=progress)
+    path = _checked(path, ".nc")
+    write_cube(result, path, zarr=False, append=append, progress=progress)
+    return path
 
 
-def store_in_netcdf(
-    variables: dict[str, xr.Variable], draft: Path, group: str, *, progress: bool
+def to_zarr(
+    result: xr.DataArray | xr.Dataset,
+    path: PathLike,
+    *,
+    append: Hashable = None,
+    progress: bool = False,
+) -> Path:
+    """Write a result as a compressed Zarr store, with the variables that `to_netcdf` writes.
+
+    The store has format 2, which GDAL, QGIS and xarray all read. A cluster's workers write their
+    own chunks, so they need to see the folder.
+
+    Parameters
+    ----------
+    result : DataArray or Dataset
+        A grid, or values at points, with any further dimensions.
+    path : str or path
+        The store to write.
+    append : str, optional
+        A dimension, such as ``"date"``. The result's slices are added along it, after those that
+        the store has, or start a new store. An append that fails leaves the store as it was.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the written store.
+
+    Examples
+    --------
+    >>> stations = read_stations("sample_data/chicago_temperature.csv")
+    >>> for hour in (9, 10):
+    ...     grid = stations.assign(hour=hour).interp_idw("temperature_c", by="hour")
+    ...     store = to_zarr(grid, "temperature.zarr", append="hour")
+    >>> xarray.open_zarr(store).hour.values.tolist()
+    [9, 10]
+    """
+    path = _checked(path, ".zarr")
+    write_cube(result, path, zarr=True, append=append, progress=progress)
+    return path
+
+
+def _checked(path: PathLike, extension: str) -> Path:
+    path = check_destination(path, is_store=extension == ".zarr")
+    if path.suffix.lower() in {*RASTER_EXTENSIONS} - {extension}:
+        raise InputError(f"{path.name} is named as another format. End the name in {extension}.")
+    return path
+
+
+def write_cube(
+    result: xr.DataArray | xr.Dataset,
+    path: Path,
+    *,
+    zarr: bool | None = None,
+    append: Hashable = None,
+    split_statistics: bool = True,
+    progress: bool,
 ) -> None:
-    """Write values as they are into variables that the file already has."""
-    names = list(variables)
-    store = xr.backends.NetCDF4DataStore.open(draft, "a", group=group)
-    try:
-
-        def receive(number: int, region: BlockSlices, block: np.ndarray) -> None:
-            with store.lock:  # Other threads may be reading, and the library is not thread-safe.
-                targets[number][region] = block
-
-        targets = [store.ds.variables[name] for name in names]
-        for target in targets:
-            target.set_auto_maskandscale(False)
-        stream(list(variables.values()), receive, progress=progress)
-    finally:
-        store.close()
-
-
-def _netcdf_attrs(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    """NetCDF holds text, numbers and lists of them. Zarr's other attributes become JSON."""
-
-    def is_plain(value: Any) -> bool:
-        parts = value if isinstance(value, list | tuple) else [value]
-        kinds = (str, bytes), (int, float, np.number, np.ndarray)
-        return any(all(isinstance(p, k) and not isinstance(p, bool) for p in parts) for k in kinds)
-
-    return {k: v if is_plain(v) else json.dumps(v, default=str) for k, v in attrs.items()}
+    """Write Zarr or NetCDF, by default as the extension says. An append keeps the layout."""
+    zarr = path.suffix.lower() == ".zarr" if zarr is None else zarr
+    dataset = as_dataset(result)
+    if append is not None:
+        dataset, append = along(dataset, append), valid_name(append)
+    check_space(path, dataset.nbytes)
+    with scratch_folder(path) as folder:
+        draft = folder / f"draft{path.suffix}"
+        if append is None or not path.exists() or (zarr and not any(path.iterdir())):
+            dataset = as_cf(dataset, split_statistics=split_statistics)
+            _warn_if_gdal_misplaces(dataset, path, zarr)
+            _write(dataset, draft, zarr, append, progress)
+        elif not _append(dataset, path, draft, zarr, append, progress):
+            return
+        put_in_place(draft, path, () if zarr else (".aux.xml",))
 
 
-def add_zarr_group(dataset: xr.Dataset, draft: Path, group: str, *, progress: bool) -> None:
-    """Have each task write its own chunk, so that a cluster writes in parallel."""
-    import_extra("zarr", "formats", "Writing Zarr")
-    _check_shared(draft)
-    dataset = dataset.copy()
-    for variable in dataset.variables.values():
-        if variable.dtype.kind == "O" or not variable.size:
-            variable.load()
-        elif variable.chunks:  # Zarr needs chunks of equal size.
-            variable.data = variable.data.rechunk(tuple(map(max, variable.chunks)))
-    placed = with_georeferencing_as_coords(dataset)
-    for name in raster_names(placed, placed=True):
-        if (crs := declared_crs(placed[name])) and axis_scales(placed[name]) == (1, 1):
-            # GDAL reads the CRS from here.
-            dataset[name].attrs.setdefault("_CRS", {"wkt": crs.to_wkt()})
-    # Format 2 is the one that GDAL, QGIS and xarray all read, labels included.
-    inner = group.strip("/") or None
-    writing = dataset.to_zarr(draft, mode="a", group=inner, compute=False, zarr_format=2)
-    with TqdmCallback(desc="Writing", disable=not progress):
-        writing.compute()
+def _append(
+    dataset: xr.Dataset, path: Path, draft: Path, zarr: bool, dim: Hashable, progress: bool
+) -> bool:
+    """Add the slices to a store itself, or return True if the draft is to replace it."""
+    with opened(path, zarr) as old:
+        # The new slices are finished first, and can then be compared as they are stored.
+        dataset = as_cf(dataset, split_statistics="statistic" not in old.dims)
+        _write(dataset, addition := draft.with_stem("new"), zarr, dim, progress)
+        with opened(addition, zarr) as new, dask.config.set(scheduler="threads"):
+            whole = joined(old, new, dim, path)
+            can_grow = zarr or dim in old.encoding.get("unlimited_dims", ())
+            if not (can_grow and (variables := as_stored(whole, old, dim))):
+                _write(as_cf(whole, split_statistics=False), draft, zarr, dim, False)
+            elif zarr:
+                extend_zarr(variables, old, dim, path, draft)
+                return False
+            else:
+                extend_netcdf(variables, old, dim, path, draft)
+                _name_bands(whole, draft)
+    return True
 
 
-def store_in_zarr(
-    variables: dict[str, xr.Variable], draft: Path, group: str, *, progress: bool
-) -> None:
-    """Write values as they are into arrays that the store already has."""
-    zarr = import_extra("zarr", "formats", "Writing Zarr")
-    for name, variable in variables.items():
-        target = zarr.open_array(draft / group.strip("/") / name, mode="r+")
-        if variable.chunks is None:
-            target[...] = variable.values
+def _write(dataset: xr.Dataset, draft: Path, zarr: bool, grows: Hashable, progress: bool) -> None:
+    texts = [] if zarr else _text_dims(dataset)
+    for dim in texts:  # CF allows no text in a coordinate variable, so these become characters.
+        dataset.variables[dim].encoding["dtype"] = "S1"
+    for array in dataset.values():
+        labels = [str(name) for name in array.coords if name not in dataset.dims or name in texts]
+        array.encoding["coordinates"] = " ".join(labels) or None
+    if zarr:
+        add_zarr_group(dataset, draft, "/", progress=progress)
+        return
+    dataset.encoding["unlimited_dims"] = {grows} - {None}
+    add_netcdf_group(dataset, draft, "/", progress=progress)
+    _name_bands(dataset, draft)
+
+
+def _text_dims(dataset: xr.Dataset) -> list[Hashable]:
+    return [dim for dim, index in dataset.indexes.items() if index.inferred_type == "string"]
+
+
+def _name_bands(dataset: xr.Dataset, draft: Path) -> None:
+    """GDAL shows no text labels from NetCDF itself."""
+    arrays = [dataset[name] for name in raster_names(dataset, placed=True)]
+    bands = {
+        str(array.name): bands_of(array, crs_of(array), prefix_variable=False)
+        for array in arrays
+        if {*_text_dims(dataset)} & {*array.dims[:-2]}
+    }
+    write_band_names(draft, bands)
+
+
+def _warn_if_gdal_misplaces(dataset: xr.Dataset, path: Path, zarr: bool) -> None:
+    """Without x and y, GDAL cannot place Zarr, and reads NetCDF with no CRS from the bottom up."""
+    for name in raster_names(dataset, placed=True)[:1]:
+        array, transform = dataset[name], stored_transform(dataset[name])
+        has_axes = {*array.dims[-2:]} <= {*array.coords}
+        if lonlat_of(array) is not None or (has_axes and not is_rotated(transform)):
             continue
-        _check_shared(draft)
-        # No two tasks may write to one stored chunk.
-        sizes = zip(map(max, variable.chunks), target.shards or target.chunks, strict=True)
-        whole = variable.data.rechunk(tuple(max(ours // its, 1) * its for ours, its in sizes))
-        with TqdmCallback(desc="Writing", disable=not progress):
-            dask.array.store(whole, target, lock=False)
-
-
-def _check_shared(draft: Path) -> None:
-    """Require a shared disk. A worker with its own disk would silently leave the store empty."""
-    client = active_client()
-    if client is not None and not all(client.run(os.path.isdir, str(draft.parent)).values()):
-        raise InputError(
-            f"Zarr is written by the workers, and not all of them can see {draft.parents[1]}. "
-            "Write to a shared folder, or write GeoTIFF or NetCDF, which need no shared folder."
-        )
-
-
-def _portable(result: xr.DataArray | xr.Dataset) -> xr.Dataset:
-    """Return a copy with no encoding, with valid variable names and a CF grid mapping."""
-    if isinstance(result, xr.DataArray):
-        name = "value" if result.name is None else result.name
-        result = result.to_dataset(name=f"{name}_" if name in result.coords else name)
-    mapping = grid_mapping_name(result)
-    dataset = result.drop_encoding()
-    for name in list(dataset):
-        if mapping in dataset.coords:
-            dataset[name].attrs["grid_mapping"] = mapping
-        if (legal := _ILLEGAL.sub("_", str(name))) != name:
-            while legal in dataset.variables:
-                legal += "_"
+        has_position = transform is not None and not transform.is_identity
+        if has_position if zarr else not (has_position and crs_of(array)):
             warn(
-                f"{name!r} is not a valid variable name in this format, so it was saved as "
-                f"{legal!r}."
+                f"The raster is rotated or has no x and y coordinates, so GDAL and QGIS will show "
+                f"{path.name} {'without its position' if zarr else 'upside down'}. xarray reads "
+                "it correctly. For GDAL, write a GeoTIFF."
             )
-            dataset[name].attrs.setdefault("long_name", str(name))
-            dataset = dataset.rename({name: legal})
-    return dataset

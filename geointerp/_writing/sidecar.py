@@ -1,10 +1,23 @@
-"""Write class names and attribute tables, which GDAL keeps in a GeoTIFF's `.aux.xml`."""
+"""Write the names and attribute tables that GDAL keeps in a file's `.aux.xml`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 from .._rasters.band import Band
+
+
+def write_band_names(cube: Path, variables: Mapping[str, Sequence[Band]]) -> None:
+    """Name the bands of a NetCDF file, whether GDAL opens the file or one of its variables."""
+    root = Element("PAMDataset")
+    for name, bands in variables.items():
+        own = SubElement(SubElement(root, "Subdataset", name=name), "PAMDataset")
+        for parent in (own, root) if len(variables) == 1 else (own,):
+            for number, band in enumerate(bands, start=1):
+                element = SubElement(parent, "PAMRasterBand", band=str(number))
+                SubElement(element, "Description").text = band.name
+    if variables:
+        Path(f"{cube}.aux.xml").write_text(tostring(root, encoding="unicode"), encoding="utf-8")
 
 
 def write_classes(raster: Path, bands: Sequence[Band]) -> None:

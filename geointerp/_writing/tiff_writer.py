@@ -1,6 +1,7 @@
 """Stream arrays into a tiled GeoTIFF, on exactly the grid and with the metadata given."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -249,12 +250,22 @@ def _write_metadata(
 
 
 def _storable(tags: dict[str, Any]) -> dict[str, Any]:
-    """Drop stale statistics, and the names that clash with rasterio's own arguments."""
-    return {
-        name: value
-        for name, value in tags.items()
-        if not name.startswith("STATISTICS_") and name not in ("bidx", "ns", "self")
-    }
+    """Drop stale statistics, and change the names that GDAL would split or rasterio would take."""
+    kept: dict[str, Any] = {}
+    for name, value in tags.items():
+        if name.startswith("STATISTICS_"):
+            continue
+        legal = re.sub("[:=]", "_", name)
+        while (
+            legal in ("", "bidx", "ns", "self")
+            or (legal != name and legal in tags)
+            or legal.lower() in map(str.lower, kept)  # GDAL ignores case.
+        ):
+            legal += "_"
+        if legal != name:
+            warn(f"A GeoTIFF cannot have a tag called {name!r}, so it was saved as {legal!r}.")
+        kept[legal] = value
+    return kept
 
 
 def _overview_factors(shape: tuple[int, ...], skip_first: bool) -> list[int]:

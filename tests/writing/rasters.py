@@ -4,7 +4,7 @@ import numpy as np
 import rasterio
 import xarray as xr
 
-import geointerp  # noqa: F401  (registers `.rio`)
+import geointerp
 
 
 def raster(values, name="rain", attrs=None, **labels):
@@ -24,6 +24,11 @@ def raster(values, name="rain", attrs=None, **labels):
 def with_interval(estimate, **kwargs):
     planes = np.stack([estimate, estimate - 1, estimate + 2])
     return raster(planes, statistic=["estimate", "lower", "upper"], **kwargs)
+
+
+def write(result, path, **options):
+    writer = geointerp.to_zarr if path.suffix == ".zarr" else geointerp.to_netcdf
+    return writer(result, path, **options)
 
 
 def cells(path, **kwargs):

@@ -271,3 +271,12 @@ def test_real_rasters_round_trip(real_data, path, chunks):
             assert (new.dtypes, new.scales, new.offsets) == (old.dtypes, old.scales, old.offsets)
             assert bool(new.crs) == bool(old.crs)
             assert old.nodata is None or np.array_equal(new.nodata, old.nodata, equal_nan=True)
+
+
+def test_no_attribute_is_lost_for_its_name(tmp_path):
+    attrs = {"a=b": "1", "a_b": "2", "bidx": "3", "Source": "4", "source": "5"}
+    with pytest.warns(match="cannot have a tag called"):
+        path = to_geotiff(raster([[1.0, 2]], attrs=attrs), tmp_path / "a.tif")
+    expected = {"a_b_": "1", "a_b": "2", "bidx_": "3", "Source": "4", "source_": "5"}
+    with rasterio.open(path) as file:
+        assert file.tags().items() >= expected.items()

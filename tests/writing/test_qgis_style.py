@@ -5,12 +5,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 
 from geointerp import GeointerpWarning, InputError, to_geotiff
 from geointerp._rasters.classes import classes_of
 from geointerp._reading.rasters import as_raster
+from tests.stations import stations
 from tests.writing.rasters import cells, raster, with_interval
 
 SYSTEM_PYTHON = Path("/usr/bin/python3")
@@ -37,6 +39,21 @@ def test_the_ramp_always_rises(tmp_path, values):
 def test_the_ramp_spans_scaled_values(tmp_path):
     items = stops(raster([[0, 80]], attrs={"scale_factor": 0.1, "add_offset": 5}), tmp_path)
     assert [float(item["value"]) for item in items] == list(range(5, 14))
+
+
+def test_the_ramp_spans_the_estimates_of_every_date(tmp_path):
+    values = np.array([[-50, 0], [-60, 3], [-70, 8]]).reshape(3, 2, 1, 1) * np.ones(2)
+    result = raster(values, hour=[1, 2, 3], statistic=["lower", "estimate"])
+    assert [float(item["value"]) for item in stops(result, tmp_path)] == list(range(9))
+
+
+def test_a_legend_has_the_names_as_they_were_given(tmp_path):
+    names = pd.Categorical(["mixed  forest", "mixed_forest", "rock & ice"])
+    plots = stations([(0, 0), (9, 0), (0, 9)], [0, 0, 0], 32632).assign(cover=names)
+    path = to_geotiff(plots.interp_nearest("cover", resolution=3), tmp_path / "a.tif")
+    entries = ElementTree.parse(path.with_suffix(".qml")).iter("paletteEntry")
+    assert [entry.get("label") for entry in entries] == list(names)
+    assert list(classes_of(as_raster(path, "like")).values()) == list(names)
 
 
 def with_probability():
