@@ -149,7 +149,7 @@ def _described(
         mask = read_mask_band(name, file.shape, side)
         valid = xr.DataArray(mask, cells.isel(band=0, drop=True).coords, ("y", "x"))
     # A file's classes or period may be among its tags, which rioxarray too makes attributes.
-    kinds = ("flag_values", "flag_meanings", "method", "period")
+    kinds = ("flag_values", "flag_meanings", "class_names", "method", "period")
     cells.attrs |= {k: v for k, v in file.tags().items() if k in kinds}
     return RasterFile(cells, read_bands(file), valid, _georeferencing(file), file.tags())
 

@@ -59,7 +59,7 @@ def to_netcdf(
     --------
     >>> stations = read_stations("sample_data/chicago_temperature.csv")
     >>> grid = stations.interp_idw("temperature_c", resolution=0.05, interval=0.8)
-    >>> list(xarray.load_dataset(to_netcdf(grid, "temperature.nc")))
+    >>> list(xr.load_dataset(to_netcdf(grid, "temperature.nc")))
     ['temperature_c', 'temperature_c_lower', 'temperature_c_upper']
     """
     path = _checked(path, ".nc")
@@ -102,7 +102,7 @@ def to_zarr(
     >>> for hour in (9, 10):
     ...     grid = stations.assign(hour=hour).interp_idw("temperature_c", by="hour")
     ...     store = to_zarr(grid, "temperature.zarr", append="hour")
-    >>> xarray.open_zarr(store).hour.values.tolist()
+    >>> xr.open_zarr(store).hour.values.tolist()
     [9, 10]
     """
     path = _checked(path, ".zarr")

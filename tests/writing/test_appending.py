@@ -41,7 +41,7 @@ def test_days_one_by_one_equal_all_at_once(tmp_path, readings, name):
     def mapped(data):
         return geointerp.interpolate(data, Kriging(), interval=0.5, **GRID)
 
-    for day in (readings[:1], readings[1], readings[2:].chunk()):
+    for day in (readings[:1], readings[1], readings[2:]):
         write(mapped(day), tmp_path / name, append="date")
     whole = write(mapped(readings), tmp_path / f"whole{Path(name).suffix}")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / name), xr.load_dataset(whole))

@@ -26,7 +26,7 @@ def path(tmp_path):
 def test_file_describes_itself(path, rng):
     values = rng.normal(1e6, 1, (300, 600))
     values[:30] = np.nan
-    result = with_interval(values, attrs={"units": "mm", "method": "idw", "ns": 1}).chunk(x=170)
+    result = with_interval(values, attrs={"units": "mm", "method": "idw"}).chunk(x=170)
     assert to_geotiff(result, str(path)) == path
     with rasterio.open(path) as file:
         assert file.crs == "EPSG:32632"

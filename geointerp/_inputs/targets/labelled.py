@@ -129,7 +129,8 @@ def points_target(at: Any, fallback_crs: CRS | None) -> LabelledTarget:
             "row. Split them into single points with explode()."
         )
     crs = at.crs or fallback_crs
-    coords: dict[Hashable, Any] = {"x": ("point", points[:, 0]), "y": ("point", points[:, 1])}
+    y, x = ({k: v for k, v in attrs.items() if k != "axis"} for attrs in _axis_attrs(crs))
+    coords: dict[Hashable, Any] = {"x": ("point", points[:, 0], x), "y": ("point", points[:, 1], y)}
     coords["point"] = labelled_dimension("point", at.index)
     coords["spatial_ref"] = _grid_mapping(crs, None)
     return LabelledTarget(Points(points, space_of(crs)), crs, ("point",), coords)
