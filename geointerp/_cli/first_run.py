@@ -10,13 +10,17 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from numba.core import event
 from tqdm import tqdm
 
-from .._kernels.jit import is_cache_empty
+from .._kernels.jit import cache_folder, is_cache_empty
 from .._kernels.neighbors import rank
 from .._threads import thread_count
 from .garbage import kept_to_the_end
 from .messages import report
 
 _NOTE = "Compiling, which takes some seconds. Later runs of this kind will not need to."
+_NOTE_WITHOUT_CACHE = (
+    "Compiling, which takes some seconds. There is no folder for the cache, so every run will have "
+    "to. Set NUMBA_CACHE_DIR to a folder that you can write to."
+)
 
 
 @contextmanager
@@ -31,7 +35,7 @@ def compiling(args: Namespace) -> Iterator[None]:
 
 def rehearsal_for(args: Namespace) -> list[str]:
     """The arguments of `rehearsal.py`, or none if it could not get ahead of this command."""
-    if args.command != "grid" or args.scheduler or thread_count() == 1:
+    if args.command != "grid" or args.scheduler or thread_count() == 1 or not cache_folder(rank):
         return []
     steps = ["auto"] if args.method == "auto" else []
     if args.interval or args.std or args.quantiles or args.exceeds is not None:
@@ -78,7 +82,7 @@ class _Listener(event.Listener):
         if not self._is_announced:
             self._is_announced = True
             with tqdm.external_write_mode(sys.stderr):
-                report("note", _NOTE)
+                report("note", _NOTE if cache_folder(rank) else _NOTE_WITHOUT_CACHE)
             self._rehearsal.start()
 
     def on_end(self, ended: event.Event) -> None:

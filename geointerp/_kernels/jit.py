@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .._private_apis.numba import no_reference_counting
+from .._private_apis.numba import enable_caching, no_reference_counting
 from . import llvm_vectors, simd
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,13 +43,17 @@ def _compile(function: Function, flags: frozenset[str], **options: Any) -> Funct
     compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=set(flags), **options)
     # With no writable folder there is no cache, and with NUMBA_DISABLE_JIT nothing to cache.
     with suppress(RuntimeError, AttributeError):
-        compiled.enable_caching()
+        enable_caching(compiled)
     return cast(Function, compiled)
+
+
+def cache_folder(compiled: Any) -> str | None:
+    return compiled.stats.cache_path if numba.extending.is_jitted(compiled) else None
 
 
 def is_cache_empty(compiled: Any) -> bool:
     """Whether this kernel has a folder for its cache, in which no kernel has been stored yet."""
-    folder = compiled.stats.cache_path if numba.extending.is_jitted(compiled) else None
+    folder = cache_folder(compiled)
     return folder is not None and not any(Path(folder).glob("*.nbi"))
 
 

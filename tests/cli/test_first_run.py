@@ -109,3 +109,11 @@ def test_the_rehearsal_runs_to_its_end(started):
     second = first_run._Rehearsal(["auto", "interval"])
     second.start()
     assert started[0].wait() == 0
+
+
+@needs_compiler
+def test_with_no_cache_the_note_says_so_and_nothing_is_rehearsed(started, monkeypatch, capsys):
+    monkeypatch.setattr(first_run, "rank", numba.njit(lambda: 1))
+    with first_run.compiling(arguments("--std")):
+        first_run.rank()
+    assert "NUMBA_CACHE_DIR" in capsys.readouterr().err and not started

@@ -56,3 +56,46 @@ def test_a_change_to_a_file_that_a_kernel_uses_retires_its_cache(monkeypatch, ch
     after = checksums()
     jit._checksum.cache_clear()
     assert (after[0] != before[0], after[1] != before[1]) == (True, False)
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Make a kernel as a new process would, with its cache in an empty folder."""
+    if numba.config.DISABLE_JIT:
+        pytest.skip("nothing is compiled")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return lambda: kernel(lambda x: x + 1)
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_compiled_and_stored_again(fresh, tmp_path, pattern):
+    fresh()(1)
+    (file,) = tmp_path.rglob(pattern)
+    file.write_bytes(file.read_bytes()[:40])
+    second, third = fresh(), fresh()
+    assert (second(1), third(1)) == (2, 2)
+    assert (len(second.stats.cache_hits), len(third.stats.cache_hits)) == (0, 1)
+
+
+def test_a_failed_save_leaves_no_index_to_another_kernels_file(fresh, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    fresh()(1)
+    next(tmp_path.rglob("*.nbi")).unlink()
+    with monkeypatch.context() as full:
+        full.setattr("numba.core.caching.IndexDataCacheFile._save_data", fail)
+        assert fresh()(0.5) == 1.5
+    assert fresh()(0.5) == 1.5
+
+
+def test_a_protected_folder_is_tried_once_and_without_tempfile(fresh, monkeypatch):
+    def refuse(path, **_):
+        tried.append(path.parent)
+        raise PermissionError
+
+    tried = []
+    monkeypatch.setattr("numba.core.caching.tempfile", None)
+    monkeypatch.setattr(Path, "touch", refuse)
+    assert jit.cache_folder(compiled := fresh()) is None and compiled(1) == 2
+    assert len(tried) == len(set(tried)) > 1
