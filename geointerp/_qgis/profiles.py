@@ -12,14 +12,14 @@ _VERSIONS = ("QGIS3", "QGIS4")
 
 
 def active_profiles() -> list[Path]:
-    """The profile that each version of QGIS starts with, or those to come if none has started."""
+    """The profiles that QGIS and qgis_process start with, or those to come if none has started."""
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         roots = [Path(custom)]
     else:
         roots = [_application_data() / "QGIS" / version for version in _VERSIONS]
         # A folder for QGIS 4 is not made: at its first start, it copies the settings of QGIS 3.
         roots = [root for root in roots if root.is_dir()] or roots[:1]
-    return [root / "profiles" / _starting_profile(root / "profiles") for root in roots]
+    return [profile for root in roots for profile in _starting_profiles(root / "profiles")]
 
 
 def _application_data() -> Path:
@@ -30,18 +30,19 @@ def _application_data() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
 
 
-def _starting_profile(profiles: Path) -> str:
+def _starting_profiles(profiles: Path) -> list[Path]:
+    """The last profile, unless QGIS always starts with the default one, as qgis_process does."""
     text = _read(profiles / "profiles.ini").decode(errors="replace")
     settings = dict(re.findall(r'^(\w+)="?(.*?)"?\r?$', text, re.MULTILINE))
-    keys = ["lastProfile", "defaultProfile"]
-    if settings.get("selectionPolicy") == "1":  # always start with the default profile
-        keys.reverse()
-    # Qt 5 writes an accented letter as \xe9.
-    names = (
-        re.sub(r"\\x([0-9a-f]{1,4})", lambda code: chr(int(code[1], 16)), settings.get(key, ""))
-        for key in keys
-    )
-    return next((name for name in names if name and (profiles / name).is_dir()), "default")
+
+    def named(key: str) -> Path | None:
+        # Qt 5 writes an accented letter as \xe9.
+        name = re.sub(r"\\x([0-9a-f]{1,4})", lambda c: chr(int(c[1], 16)), settings.get(key, ""))
+        return profiles / name if name and (profiles / name).is_dir() else None
+
+    last = None if settings.get("selectionPolicy") == "1" else named("lastProfile")
+    default = named("defaultProfile") or profiles / "default"
+    return list(dict.fromkeys([last or default, default]))
 
 
 def enable(profile: Path) -> None:

@@ -72,6 +72,10 @@ dem = opened(core.QgsRasterLayer("dem.tif", "height"))
 unlabelled = opened(core.QgsRasterLayer("unlabelled.tif", "unlabelled"))
 unlabelled.setCrs(dem.crs())
 unlabelled.dataProvider().setUserNoDataValue(1, [core.QgsRasterRange(-1, -1)])
+cover = opened(core.QgsRasterLayer("cover.tif", "cover"))
+cover.setCrs(dem.crs())
+above = core.QgsRasterRange(200, float("nan"), core.QgsRasterRange.BoundsType.Exclusive)
+cover.dataProvider().setUserNoDataValue(1, [core.QgsRasterRange(1, 2), above])
 common = {"INPUT": gauges.id(), "COLUMN": RAIN}
 
 outcomes = {
@@ -86,6 +90,8 @@ outcomes = {
         OUTPUT=loaded(str(Path("qgis grid.tif").absolute())),
     ),
     "fill": run("fill", INPUT=unlabelled.id(), TENSION=0.5, OUTPUT="qgis fill.tif"),
+    "cover": run("fill", INPUT=cover.id(), OUTPUT="qgis cover.tif"),
+    "formats": plugin.provider.supportedOutputRasterLayerFormatAndExtensions(),
     "screen": run("screen", **common, METHOD="idw", OUTPUT=loaded("qgis screen.gpkg")),
     "onto input": run("validate", **common, OUTPUT="gauges é.gpkg"),
     "no such method": run("validate", **common, METHOD="krigging"),

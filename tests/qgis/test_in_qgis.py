@@ -16,6 +16,7 @@ import shapely
 
 import geointerp
 from geointerp._cli import main
+from geointerp._writing.destination import RASTER_EXTENSIONS
 
 # Debian's qgis_process is a wrapper that does not work.
 QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
@@ -56,6 +57,10 @@ def write_inputs():
             f"{name}.tif", "w", "GTiff", 20, 20, 1, dtype="float32", **grid, **labels
         ) as f:
             f.write(cells, 1)
+    with rasterio.open("cover.tif", "w", "GTiff", 7, 1, 1, dtype="uint8", **grid) as f:
+        f.write(np.uint8([[9, 1, 255, 200, 2, 201, 50]]), 1)
+        f.update_tags(1, flag_values="9 50 200", flag_meanings="wood town lake")
+        f.set_band_description(1, "cover 2020")
 
 
 def in_qgis(folder, *command):
@@ -102,6 +107,18 @@ def test_grid_of_the_selected_features_of_a_scratch_layer(outcomes, capsys):
 def test_fill_with_the_crs_and_nodata_that_were_set_in_qgis(outcomes):
     assert main(["fill", "holed.tif", "fill.tif", "--tension", "0.5"]) == 0
     assert_same_raster(outcomes["fill"], "fill.tif")
+
+
+def test_a_layer_that_was_changed_in_qgis_keeps_its_classes_and_names(outcomes):
+    with rasterio.open(outcomes["cover"]["results"]["OUTPUT"]) as file:
+        assert file.read(1).tolist() == [[9, 9, 200, 200, 200, 50, 50]]
+        assert (file.descriptions, file.crs) == (("cover 2020",), "EPSG:2056")
+
+
+def test_the_formats_that_qgis_4_asks_for_are_gdals_and_can_be_written(outcomes):
+    with rasterio.Env() as gdal:
+        assert {driver for driver, _ in outcomes["formats"]} <= gdal.drivers().keys()
+    assert {f".{extension}" for _, extension in outcomes["formats"]} <= {*RASTER_EXTENSIONS}
 
 
 def test_screen_of_a_filtered_layer(outcomes):

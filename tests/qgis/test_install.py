@@ -85,7 +85,7 @@ def test_the_zip_holds_one_plugin_folder_and_leaves_profiles_alone(home, capsys)
         assert b"classFactory" in archive.read("geointerp_qgis/__init__.py")
 
 
-def test_the_plugin_needs_only_qgis_and_an_old_python():
+def test_the_plugin_needs_only_what_comes_with_qgis_and_an_old_python():
     imported = set()
     for name, source in plugin_files().items():
         for node in ast.walk(ast.parse(source, feature_version=(3, 8))) if ".py" in name else ():
@@ -93,4 +93,15 @@ def test_the_plugin_needs_only_qgis_and_an_old_python():
                 imported |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and node.level != 1:
                 imported.add("geointerp" if node.level else node.module.partition(".")[0])
-    assert imported - sys.stdlib_module_names == {"qgis", "processing"}
+    assert imported - sys.stdlib_module_names == {"qgis", "processing", "osgeo", "numpy"}
+
+
+@pytest.mark.parametrize(("policy", "names"), [(0, {"office", "batch"}), (1, {"batch"})])
+def test_qgis_process_gets_it_in_the_default_profile(home, policy, names):
+    root = home / ".local/share/QGIS/QGIS3/profiles"
+    for name in ("office", "batch", "other"):
+        (root / name).mkdir(parents=True)
+    lines = f"[core]\nlastProfile=office\ndefaultProfile=batch\nselectionPolicy={policy}\n"
+    (root / "profiles.ini").write_text(lines)
+    assert main(["qgis", "install"]) == 0
+    assert {path.parent.name for path in root.glob("*/python")} == names

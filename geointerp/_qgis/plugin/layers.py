@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+from osgeo import gdal
 from qgis import core
 
 from .command import RunError
+
+WKT = core.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
+_ROWS = 256  # of a raster, which are read at a time
 
 
 def write_features(
@@ -62,30 +67,50 @@ def _write(
     return str(path)
 
 
-def raster_file(layer: core.QgsRasterLayer, copy: Path, context: core.QgsProcessingContext) -> str:
+def raster_file(layer: core.QgsRasterLayer, copy: Path) -> str:
     """The layer's own file, or a copy if its CRS or nodata was changed in QGIS only."""
     provider = layer.dataProvider()
     if layer.providerType() != "gdal":
         raise RunError(f"{layer.name()} is not a file. Save it with Export > Save As first.")
-    bands = range(1, layer.bandCount() + 1)
-    if layer.crs() == provider.crs() and not any(map(provider.userNoDataValues, bands)):
+    nodata = {band: provider.userNoDataValues(band) for band in range(1, layer.bandCount() + 1)}
+    has_own_crs = layer.crs() == provider.crs()
+    if has_own_crs and not any(nodata.values()):
         return layer.source()
-    pipe, nodata = core.QgsRasterPipe(), core.QgsRasterNuller()
-    for band in bands:
-        nodata.setNoData(band, provider.userNoDataValues(band))
-    pipe.set(provider.clone())
-    pipe.insert(1, nodata)
-    status = core.QgsRasterFileWriter(str(copy)).writeRaster(
-        pipe,
-        provider.xSize(),
-        provider.ySize(),
-        provider.extent(),
-        layer.crs(),
-        context.transformContext(),
-    )
-    if status != core.QgsRasterFileWriter.WriterError.NoError:
+    # QGIS's own writer would keep the cells, but no palette, class names, unit or band names.
+    crs = None if has_own_crs else layer.crs().toWkt(WKT) or None
+    try:
+        file = gdal.Translate(str(copy), layer.source(), format="GTiff", outputSRS=crs)
+    except RuntimeError:  # GDAL raises this or returns None, as other plugins have set it to.
+        file = None
+    if file is None:
         raise RunError(f"{layer.name()} cannot be copied. Save it with Export > Save As first.")
+    _mark_as_nodata(file, nodata)
+    del file  # This closes it.
     return str(copy)
+
+
+def _mark_as_nodata(file: gdal.Dataset, nodata: dict[int, list[core.QgsRasterRange]]) -> None:
+    """Give the cells in these ranges the file's nodata value, or else the first of their own."""
+    marker = file.GetRasterBand(1).GetNoDataValue()
+    for number in filter(nodata.get, nodata):
+        band = file.GetRasterBand(number)
+        for top in range(0, file.RasterYSize, _ROWS):
+            cells = band.ReadAsArray(0, top, file.RasterXSize, min(_ROWS, file.RasterYSize - top))
+            shown = cells * (band.GetScale() or 1) + (band.GetOffset() or 0)
+            chosen = np.any([_is_within(shown, each) for each in nodata[number]], axis=0)
+            if chosen.any():
+                marker = cells[chosen][0].item() if marker is None else marker
+                cells[chosen] = marker
+                band.WriteArray(cells, 0, top)
+                band.SetNoDataValue(marker)
+
+
+def _is_within(values: np.ndarray, span: core.QgsRasterRange) -> np.ndarray:
+    """An end that is NaN is open."""
+    within = ~((values <= span.min()) | (values >= span.max()))
+    for end in filter(span.contains, (span.min(), span.max())):
+        within |= values == end
+    return within
 
 
 def file_of(layer: core.QgsMapLayer) -> str:

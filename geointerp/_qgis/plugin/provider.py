@@ -35,7 +35,11 @@ class Provider(core.QgsProcessingProvider):
             self.addAlgorithm(Algorithm(dialog, description))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "nc"]
+        return [extension for _, extension in self.supportedOutputRasterLayerFormatAndExtensions()]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this, and QGIS 3 the method above."""
+        return [("GTiff", "tif"), ("GTiff", "tiff"), ("netCDF", "nc")]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return ["gpkg", "csv"]

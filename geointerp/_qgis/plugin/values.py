@@ -11,11 +11,10 @@ from qgis import core
 
 from .command import RunError
 from .description import Parameter
-from .layers import file_of, raster_file, write_extent, write_features
+from .layers import WKT, file_of, raster_file, write_extent, write_features
 
 LAYERS = ("stations", "polygons", "area", "raster", "covariate")
 _DESTINATIONS = ("new_raster", "table", "chart", "figure")
-_WKT = core.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
 
 class Values:
@@ -56,7 +55,7 @@ class Values:
         if widget == "crs":
             crs = algorithm.parameterAsCrs(*where)
             if crs.isValid():
-                return [crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(_WKT)]
+                return [crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(WKT)]
             return [raw] if isinstance(raw, str) else []
         if widget == "bounds":
             return self._bounds(name)
@@ -100,7 +99,7 @@ class Values:
         if layer is not None:
             self.input_files.append(file_of(layer))
         if isinstance(source, core.QgsRasterLayer):
-            return raster_file(source, next(self.copies).with_suffix(".tif"), self.context)
+            return raster_file(source, next(self.copies).with_suffix(".tif"))
         if parameter.name == "INPUT":
             self.layer_crs = source.sourceCrs()
         return write_features(source, next(self.copies).with_suffix(".gpkg"), self.context)
@@ -113,7 +112,7 @@ class Values:
         if len(layers) != 1 or not isinstance(layers[0], core.QgsRasterLayer):
             raise RunError(f"A layer of {name} is not a raster that can be loaded.")
         self.input_files.append(file_of(layers[0]))
-        path = raster_file(layers[0], next(self.copies).with_suffix(".tif"), self.context)
+        path = raster_file(layers[0], next(self.copies).with_suffix(".tif"))
         title = re.sub("[=/]", "_", layers[0].name())
         return path if title == Path(path).stem else f"{title}={path}"
 
