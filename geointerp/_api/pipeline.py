@@ -31,7 +31,7 @@ from .._engine.raster_source import (
     valid_cells,
     with_margin,
 )
-from .._errors import InputError, warn
+from .._errors import InputError, TooLargeError, warn
 from .._geometry.targets import Grid
 from .._inputs.covariates.covariate_set import StationCovariates
 from .._inputs.kinds import warn_if_negative
@@ -69,9 +69,12 @@ class Interpolation:
         estimator, space = self.model.estimator_for(table), space_of(self.labelled.crs)
         fit_options = FitOptions(estimator, space, output.uncertainty, not is_quiet)
         known = variable.values if self.fills_holes else None
-        plan, fitted_slices = self._plan(chunks), None
-        if plan is None:
-            self._check_size()
+        try:
+            plan, fitted_slices = self._plan(chunks), None
+            if plan is None:
+                self._check_size()
+        except TooLargeError as error:
+            raise TooLargeError(f"{error}{self.labelled.unit_reminder}") from None
         covariates = self.extras.at_target(self.labelled, self.given_target, plan, self.fills_holes)
         if plan is None:
             fitted_slices = fit_options.fit(self._stations(table))

@@ -15,6 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
+from .._checks import check_memory
 from .._dask import array_from_graph
 from .._data.table import StationTable
 from .._errors import InputError, TooLargeError
@@ -62,11 +63,15 @@ def plan_chunks(
             raise ValueError("give a number of cells, or 'auto'")
         if any(isinstance(size, int) and (size == 0 or size < -1) for size in requested):
             raise ValueError("a size must be above 0")
-        return da.core.normalize_chunks(tuple(requested), shape, _CHUNK_BYTES, f"V{cell_bytes}")
+        chunks = da.core.normalize_chunks(tuple(requested), shape, _CHUNK_BYTES, f"V{cell_bytes}")
     except (ValueError, TypeError) as error:
         raise InputError(
             f"{keyword('chunks')} does not fit a result of shape {shape}: {error}."
         ) from error
+    largest = list(map(max, chunks))
+    what = f"A chunk of {' × '.join(f'{size:,}' for size in largest)} cells"
+    check_memory(math.prod(largest) * cell_bytes, what, f"Give smaller {keyword('chunks')}.")
+    return chunks
 
 
 def _array_of_fits(

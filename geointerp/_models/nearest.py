@@ -1,13 +1,15 @@
 """The value of the nearest station."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._contracts import Estimate
+from .._contracts import Estimate, Estimator
 from .._data.observations import Observations
+from .._data.table import StationTable
 from .._geometry.cells import Cells
 from .._geometry.neighbors import neighborhoods, search_for
 from .._options.methods import METHODS
 from .._options.option import with_parameters
+from .._stages.classes import Likeliest
 from .base import DistanceModel
 from .fitted import Fitted
 
@@ -40,6 +42,12 @@ class Nearest(DistanceModel):
     @property
     def uses_only_neighbors(self) -> bool:
         return not (self.rescale or self.anisotropy)
+
+    def estimator_for(self, table: StationTable) -> Estimator:
+        estimator = super().estimator_for(table)
+        if isinstance(estimator, Likeliest) and self.uses_only_neighbors:
+            return replace(estimator, copies_readings=True)
+        return estimator
 
     def _fit(self, data: Observations) -> "FittedNearest":
         return FittedNearest(self, data)

@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-from .._errors import ColumnError, warn
-from .._options.spelling import keyword
+from .._errors import ColumnError, InputTypeError, warn
+from .._options.spelling import keyword, option_name
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -109,6 +109,11 @@ def _folded_parts(name: Hashable) -> tuple[str, str]:
 
 def find_column(argument: str, wanted: Hashable, names: Sequence[Name]) -> Name:
     """The one name that is `matching` what the user gave as `argument`."""
+    if not isinstance(wanted, Hashable) or callable(wanted):
+        raise InputTypeError(
+            f"{option_name(argument)} must be the name of a column; got {type(wanted).__name__}. "
+            "Add it to the table with assign(), and give its name."
+        )
     found, given = matching(wanted, names), keyword(argument, wanted)
     if len(found) > 1:
         raise ColumnError(
