@@ -322,10 +322,13 @@ def _changes_grid(data: Labelled, changes: Mapping[Hashable, _AxisTargets]) -> b
 def _with_updated_transform(raster: Data) -> Data:
     """Store the transform of the new grid, or none if its cells are uneven."""
     name = grid_mapping_name(raster)
+    for each in (raster, *arrays_of(raster).values()):  # Zarr's convention stores one here.
+        for key in ("spatial:transform", "spatial:shape", "spatial:bbox"):
+            each.attrs.pop(key, None)
     if name not in raster.coords:
         return raster
     mapping = raster.coords[name].variable.copy()
-    del mapping.attrs["GeoTransform"]
+    mapping.attrs.pop("GeoTransform", None)
     if (transform := transform_of(raster)) is not None:
         mapping.attrs["GeoTransform"] = " ".join(str(float(v)) for v in transform.to_gdal())
     return raster.assign_coords({name: mapping})

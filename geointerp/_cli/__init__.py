@@ -34,6 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), spelled_as_flags(options):
         warnings.simplefilter("default", GeointerpWarning)
         warnings.filterwarnings("ignore", _HARMLESS)
+        warnings.simplefilter("ignore", FutureWarning)  # It is meant for our developers.
         warnings.showwarning = show_warning
         try:
             _run(args, owns_process=argv is None)

@@ -18,7 +18,13 @@ from .._fill.equation import Equation
 from .._fill.stack import Circle
 from .._options.spelling import keyword, option_name
 from .._rasters.axes import X_NAMES, Y_NAMES, find_axis, find_spatial_dims, spatial_dims
-from .._rasters.directions import is_direction, recorded_period
+from .._rasters.directions import (
+    is_direction,
+    labelled_period,
+    recorded_period,
+    standard_period,
+    warn_of_direction,
+)
 from .._rasters.georeferencing import centres_of, crs_of, is_rotated, metres_per_unit, transform_of
 from .._rasters.missing import further_missing_cells, missing_cells, packing_of, with_nan_gaps
 from .._rasters.projection import space_of
@@ -138,13 +144,14 @@ def _equal_to(raster: xr.DataArray, missing: Any) -> list[xr.Variable]:
 
 def circle_of(raster: xr.DataArray, period: float | None) -> Circle | None:
     """The period in stored values: as given or recorded, or a full turn for a CF direction."""
-    period = period or _own_period(raster)
-    if period is None:
-        if not str(raster.attrs.get("standard_name")).endswith(
-            ("_from_direction", "_to_direction")
-        ):
-            return None
-        period = 2 * np.pi if str(raster.attrs.get("units")).startswith("rad") else 360
+    attrs = raster.attrs
+    if (period := period or _own_period(raster) or standard_period(attrs)) is None:
+        if not recorded_period(attrs) and (likely := labelled_period(raster.name, attrs)):
+            scale, offset = packing_of(attrs)
+            warn_of_direction(
+                raster.name, likely, with_nan_gaps(raster, np.float64) * scale + offset
+            )
+        return None
     scale, offset = packing_of(raster.attrs)
     return Circle(min(-offset / scale, (period - offset) / scale), period / abs(scale))
 

@@ -1,6 +1,5 @@
 """Match a model to the kind of value that a variable holds, and say when it lacks an option."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,10 @@ from .._errors import warn
 from .._geometry.cells import Cells
 from .._models.base import Model
 from .._options.spelling import keyword
-from .._rasters.directions import recorded_period
+from .._rasters.directions import labelled_period, recorded_period, warn_of_direction
 from .._types import Floats
 from .stations.variable import InputVariable
 
-_DIRECTION = re.compile(
-    r"(?<![a-z])(w(i?nd)?_?dir|wd|dd|dir|drct|azimuth|aspect|bearing|heading)(?![a-z])|direction"
-)
 # These were set by judgement.
 _OFTEN_ZERO = 0.2  # of the readings
 _FEWEST_ZEROS = 3
@@ -29,32 +25,10 @@ _PROBES = 500
 def kind_of(variable: InputVariable, model: Model) -> ValueKind:
     if variable.classes is not None:
         return Classes(tuple(variable.classes))
-    if not (model.period or model.limits) and (period := _likely_period(variable)):
-        warn(
-            f"{variable.name or 'The variable'!r} looks like a direction, but is interpolated as a "
-            f"plain number, so that 350° and 10° give 180°. Give {keyword('period', period)}."
-        )
+    period = recorded_period(variable.attrs) or labelled_period(variable.name, variable.attrs)
+    if period and not (model.period or model.limits):
+        warn_of_direction(variable.name, period, variable.values)
     return model.kind
-
-
-def _likely_period(variable: InputVariable) -> float | None:
-    """The period, if the labels speak of a direction and the readings could cross north."""
-    period, values = recorded_period(variable.attrs) or _period_by_name(variable), variable.values
-    if period is None or not isinstance(values, np.ndarray):
-        return period
-    values = values[np.abs(values) <= 1.001 * period]
-    return period if values.size and np.ptp(values) > period / 2 else None
-
-
-def _period_by_name(variable: InputVariable) -> float | None:
-    attrs = variable.attrs
-    labels = f"{variable.name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
-    if not _DIRECTION.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", labels).lower()):
-        return None
-    unit = str(attrs.get("units", "deg")).lower()
-    if not unit.startswith(("deg", "°", "rad")):
-        return None
-    return 6.283185 if unit.startswith("rad") else 360
 
 
 def warn_if_negative(

@@ -57,8 +57,8 @@ READING = (
         "trace",
         "number",
         "float, optional",
-        "The value of a trace, which files mark with T or the like. With it, ``<0.1`` becomes "
-        "half its limit.",
+        "The value of a trace, which files mark with T, ND or the like. With it, ``<0.1`` "
+        "becomes half its limit.",
     ),
     Option(
         "locations",

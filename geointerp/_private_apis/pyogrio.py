@@ -18,8 +18,10 @@ class _Verbatim(str):
         return prefix == "/vsi" or super().startswith(prefix, *span)
 
 
-def gdal_name(path: Path) -> str:
-    """The name by which pyogrio's functions read this file or zip archive, and no other."""
+def gdal_name(path: Path, inside: str = "") -> str:
+    """The name by which pyogrio's functions read this file, archive or member, and no other."""
     name = str(path.absolute())  # A relative name could start like a URL, or a driver's prefix.
+    if inside:
+        return _Verbatim(f"/vsizip/{name}/{inside}")
     is_archive = name.endswith(".zip") and not name.endswith((".shp.zip", ".gpkg.zip"))
     return _Verbatim(f"/vsizip/{name}" if is_archive else name)

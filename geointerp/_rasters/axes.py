@@ -14,8 +14,8 @@ LATITUDE_NAMES = ("latitude", "lat")
 X_NAMES = ("x", "easting", "projection_x_coordinate", *LONGITUDE_NAMES, "east")
 Y_NAMES = ("y", "northing", "projection_y_coordinate", *LATITUDE_NAMES, "north")
 # Rotated poles and geostationary scenes.
-_GRID_X_NAMES = (*X_NAMES, "grid_longitude", "rlon", "projection_x_angular_coordinate")
-_GRID_Y_NAMES = (*Y_NAMES, "grid_latitude", "rlat", "projection_y_angular_coordinate")
+GRID_X_NAMES = (*X_NAMES, "grid_longitude", "rlon", "projection_x_angular_coordinate")
+GRID_Y_NAMES = (*Y_NAMES, "grid_latitude", "rlat", "projection_y_angular_coordinate")
 # WRF, NEMO and ROMS.
 _MODEL_LONGITUDES = ("xlong", "xlong_m", "xlong_u", "xlong_v", "nav_lon", "lon_rho")
 _MODEL_LATITUDES = ("xlat", "xlat_m", "xlat_u", "xlat_v", "nav_lat", "lat_rho")
@@ -49,9 +49,16 @@ def find_axis(data: Labelled, among: Iterable[Hashable], names: Iterable[str]) -
     return None
 
 
+def is_rotated_axis(x: xr.DataArray) -> bool:
+    return x.name == "rlon" or x.attrs.get("standard_name") == "grid_longitude"
+
+
 def find_spatial_dims(data: Labelled) -> tuple[Hashable, Hashable] | None:
     """Find the (y, x) dimensions by their names or CF attributes, or return None."""
-    y, x = find_axis(data, data.dims, _GRID_Y_NAMES), find_axis(data, data.dims, _GRID_X_NAMES)
+    stated = list(data.attrs.get("spatial:dimensions", ()))[-2:]  # Zarr's convention
+    if len(stated) == 2 and set(stated) <= set(data.dims):
+        return stated[0], stated[1]
+    y, x = find_axis(data, data.dims, GRID_Y_NAMES), find_axis(data, data.dims, GRID_X_NAMES)
     if y is None or x is None:
         axes = {data[dim].attrs.get("axis"): dim for dim in data.dims}
         y, x = axes.get("Y"), axes.get("X")

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
-import rioxarray  # noqa: F401  (registers `.rio`)
+import rioxarray
 import xarray as xr
 from affine import Affine
 from pyproj import CRS
@@ -14,8 +15,14 @@ from pyproj.exceptions import CRSError
 from .._checks import as_floats
 from .._errors import InputError
 from .._types import Floats
-from .axes import LONGITUDE_NAMES, Labelled, find_axis, find_lonlat, spatial_dims
-from .grid_mapping import declared_crs, grid_mapping_attrs, grid_mapping_name, metres_in
+from .axes import LONGITUDE_NAMES, Labelled, find_axis, find_lonlat, is_rotated_axis, spatial_dims
+from .grid_mapping import (
+    declared_crs,
+    grid_mapping_attrs,
+    grid_mapping_name,
+    metres_in,
+    zarr_placement,
+)
 from .missing import with_nan_gaps
 
 LONLAT = CRS.from_epsg(4326)
@@ -28,6 +35,13 @@ def as_crs(crs: Any) -> CRS | None:
         return None if crs is None else CRS.from_user_input(crs)
     except CRSError as error:
         raise InputError(f"{crs!r} is not a known CRS. Give one such as 'EPSG:4326'.") from error
+
+
+def writing_cf() -> AbstractContextManager[Any]:
+    """Have rioxarray write a grid mapping, even if the user has set it to Zarr's convention."""
+    if not hasattr(rioxarray, "enum"):  # An older rioxarray knows no other.
+        return nullcontext()
+    return rioxarray.set_options(**{"convention": rioxarray.enum.Convention.CF})
 
 
 def metres_per_unit(crs: CRS | None) -> float | None:
@@ -51,7 +65,7 @@ def crs_of(data: Labelled) -> CRS | None:
     x = spatial_dims(data)[1]
     if declared is None and x in data.coords and find_axis(data, [x], LONGITUDE_NAMES):
         rotated = "rotated" in str(grid_mapping_attrs(data).get("grid_mapping_name"))
-        return None if rotated or data[x].attrs.get("standard_name") == "grid_longitude" else LONLAT
+        return None if rotated or is_rotated_axis(data[x]) else LONLAT
     return declared
 
 
@@ -118,11 +132,12 @@ def check_crs_is_readable(raster: Labelled, purpose: str) -> None:
 def axis_scales(raster: Labelled) -> tuple[float, float]:
     """The factors that take the y and x coordinates to the CRS's unit, such as 1000 for km."""
     crs = crs_of(raster)
-    y, x = (_scale(raster[dim].attrs.get("units"), crs) for dim in spatial_dims(raster))
+    y, x = (unit_scale(raster[dim].attrs.get("units"), crs) for dim in spatial_dims(raster))
     return y, x
 
 
-def _scale(unit: object, crs: CRS | None) -> float:
+def unit_scale(unit: object, crs: CRS | None) -> float:
+    """The factor that takes a coordinate in this unit to the CRS's, or 1 if either is unknown."""
     if crs is None or unit is None:
         return 1.0
     size = metres_in(unit) if crs.is_projected else None
@@ -163,7 +178,14 @@ def stored_transform(raster: Labelled) -> Affine | None:
     """Return the grid mapping's GeoTransform, which is out of date after slicing."""
     stated = grid_mapping_attrs(raster).get("GeoTransform", ())
     terms = stated.replace(",", " ").split() if isinstance(stated, str) else stated
-    return Affine.from_gdal(*map(float, terms)) if len(terms) == 6 else None
+    if len(terms) == 6:
+        return Affine.from_gdal(*map(float, terms))
+    attrs = zarr_placement(raster)
+    if len(terms := attrs.get("spatial:transform", ())) != 6:
+        return None
+    a, b, c, d, e, f = map(float, terms)
+    shift = 0.5 * (attrs.get("spatial:registration") == "node")  # It then gives the cells' centres.
+    return Affine(a, b, c - shift * (a + b), d, e, f - shift * (d + e))
 
 
 def is_rotated(transform: Affine | None) -> bool:

@@ -12,16 +12,18 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from .axes import Labelled, find_lonlat, find_spatial_dims, variables_of
+from .axes import X_NAMES, Labelled, find_axis, find_lonlat, find_spatial_dims, variables_of
 
 _WHOLE_CRS_KEYS = ("crs_wkt", "spatial_ref", "esri_pe_string")
 _OTHER_CRS_KEYS = ("epsg_code", "proj4", "proj4_params", "proj4text", "proj4string", "crs")
+_ZARR_CRS_KEYS = ("proj:wkt2", "proj:code", "proj:projjson")
 _MAPPING_KEYS = {*_WHOLE_CRS_KEYS, "grid_mapping_name", "GeoTransform"}
 _LENGTHS = {
     r"m|met(er|re)s?": 1.0,
     r"km|kilomet(er|re)s?": 1000.0,
     r"ft|f(oo|ee)t": 0.3048,
     r"us[_ ]survey[_ ]f(oo|ee)t": 1200 / 3937,
+    r"mi|miles?": 1609.344,
 }
 
 
@@ -70,12 +72,23 @@ def grid_mapping_attrs(data: Labelled) -> Mapping[Any, Any]:
     if name in variables:
         return variables[name].attrs
     if name is not None and "source" in data.encoding:
+        group, _, name = str(name).rpartition("/")
         with (
             suppress(OSError, ValueError, KeyError),
-            xr.open_dataset(data.encoding["source"], decode_cf=False) as file,
+            xr.open_dataset(data.encoding["source"], group=group or None, decode_cf=False) as file,
         ):
             return file[name].attrs
     return {}
+
+
+def is_zarr_placement(key: Hashable) -> bool:
+    return str(key).startswith(("proj:", "spatial:")) or key == "zarr_conventions"
+
+
+def zarr_placement(data: Labelled) -> dict[Any, Any]:
+    """The attributes by which Zarr's conventions place a raster. An array's outrank its group's."""
+    arrays = [data, *data.data_vars.values()] if isinstance(data, xr.Dataset) else [data]
+    return {k: v for array in arrays for k, v in array.attrs.items() if is_zarr_placement(k)}
 
 
 def with_georeferencing_as_coords(data: xr.Dataset) -> xr.Dataset:
@@ -84,7 +97,13 @@ def with_georeferencing_as_coords(data: xr.Dataset) -> xr.Dataset:
     for variable in data.variables.values():
         for key in ("grid_mapping", "bounds", "climatology", "coordinates"):
             names.update(str(variable.attrs.get(key, "")).replace(":", " ").split())
-    return data.set_coords([name for name in data.data_vars if name in names])
+    data = data.set_coords([name for name in data.data_vars if name in names])
+    if inherited := {key: value for key, value in data.attrs.items() if is_zarr_placement(key)}:
+        for array in (data.variables[name] for name in data.data_vars if data[name].ndim > 1):
+            # An array's own CRS replaces the group's, in whichever form either is given.
+            replaced = _ZARR_CRS_KEYS if array.attrs.keys() & _ZARR_CRS_KEYS else ()
+            array.attrs = {k: v for k, v in inherited.items() if k not in replaced} | array.attrs
+    return data
 
 
 def declared_crs(data: Labelled) -> CRS | None:
@@ -97,13 +116,13 @@ def declared_crs(data: Labelled) -> CRS | None:
         return crs
     arrays = [data, *data.data_vars.values()] if isinstance(data, xr.Dataset) else [data]
     stated = [mapping.get(key) for key in _OTHER_CRS_KEYS]
-    stated += [array.attrs.get(key) for array in arrays for key in ("crs", "_CRS")]
+    stated += [each.attrs.get(key) for each in arrays for key in (*_ZARR_CRS_KEYS, "crs", "_CRS")]
     return next(filter(None, map(_parsed, stated)), None)
 
 
 def _parsed(stated: object) -> CRS | None:
-    if isinstance(stated, Mapping):  # GDAL's form in Zarr
-        stated = stated.get("wkt", stated.get("url"))
+    if isinstance(stated, Mapping):  # GDAL's form in Zarr, or else PROJJSON
+        stated = stated.get("wkt") or stated.get("url") or json.dumps(stated, default=str)
     return None if stated is None else _from_text(str(stated))
 
 
@@ -123,7 +142,8 @@ def _from_parameters(mapping: Mapping[Any, Any], data: Labelled) -> CRS | None:
     }
     # CF gives the false origin in the unit of the axes, and pyproj takes it in metres.
     dims = find_spatial_dims(data)
-    metres = metres_in(data[dims[1]].attrs.get("units")) if dims else None
+    x = dims[1] if dims else find_axis(data, variables_of(data), X_NAMES)
+    metres = None if x is None else metres_in(data[x].attrs.get("units"))
     for key in parameters.keys() & {"false_easting", "false_northing"}:
         with suppress(TypeError, ValueError):
             parameters[key] = float(parameters[key]) * (metres or 1)

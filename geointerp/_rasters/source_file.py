@@ -21,6 +21,7 @@ from rasterio.io import DatasetReader
 from rasterio.rpc import RPC
 from rasterio.windows import Window
 
+from .._private_apis.xarray import slices_in_file
 from .band import Band, read_bands
 
 # Bytes of blocks that GDAL may keep while a raster streams by. Its default is 5% of the memory.
@@ -64,6 +65,33 @@ def source_bands(array: xr.DataArray) -> list[Band]:
     numbers = np.atleast_1d(array["band"].values)
     known = ((numbers >= 1) & (numbers <= len(source.bands))).all()
     return [source.bands[number - 1] for number in numbers] if known else []
+
+
+def with_cell_numbers(array: xr.DataArray) -> xr.DataArray:
+    """Number the rows and columns of a window of a scene, which a recent rioxarray does not."""
+    is_bare = array.dims[-2:] == ("y", "x") and not array.coords.keys() & {"y", "x"}
+    if not (is_bare and (source := source_of(array)) and source.transform.is_identity):
+        return array
+    if not (key := slices_in_file(array.variable) or _slices_in_memory(array.data, source.shape)):
+        return array
+    y, x = (np.arange(0.5, size)[at] for size, at in zip(source.shape, key[-2:], strict=True))
+    return array.assign_coords(y=y[: array.shape[-2]], x=x[: array.shape[-1]])
+
+
+def _slices_in_memory(cells: Any, shape: tuple[int, int]) -> tuple[slice, ...]:
+    """Where a view starts in the whole scene that it was cut from, and its steps."""
+    whole = getattr(cells, "base", None)
+    if (
+        not isinstance(whole, np.ndarray)
+        or whole.shape[-2:] != shape
+        or not whole.flags.c_contiguous
+    ):
+        return ()
+    first = np.unravel_index((cells.ctypes.data - whole.ctypes.data) // whole.itemsize, whole.shape)
+    steps, rest = np.divmod(cells.strides[-2:], whole.strides[-2:])
+    return (
+        () if rest.any() or not steps.all() else tuple(map(slice, first[-2:], (None, None), steps))
+    )
 
 
 def version_of(name: str) -> tuple[tuple[int, int, int], ...]:

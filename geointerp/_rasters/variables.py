@@ -9,6 +9,7 @@ from .._options.spelling import keyword
 from .axes import find_grid_dims, spatial_dims
 from .grid_mapping import with_georeferencing_as_coords
 from .missing import plain_values
+from .source_file import with_cell_numbers
 
 
 def raster_names(dataset: xr.Dataset, *, placed: bool = False) -> list[Hashable]:
@@ -42,7 +43,7 @@ def rasters_in(result: object, purpose: str) -> list[xr.DataArray]:
             "table with to_dataframe()."
         )
     arrays = [result] if isinstance(result, xr.DataArray) else list(result.values())
-    arrays = list(map(plain_values, arrays))
+    arrays = [plain_values(with_cell_numbers(array)) for array in arrays]
     rasters = [array.transpose(..., *dims) for array in arrays if set(dims) <= set(array.dims)]
     if not rasters or any(raster.size == 0 for raster in rasters):
         raise InputError(f"{purpose} needs at least one cell; got sizes {dict(result.sizes)}.")

@@ -16,6 +16,7 @@ from .._options.spelling import keyword, option_name
 from .advice import about_file
 from .files import read_table
 from .joining import identifiers_in, join
+from .side_by_side import two_tables
 from .stations import to_stations
 from .table import RawTable, ReadOptions
 
@@ -82,27 +83,28 @@ def read_with_report(
     """Read like `read_stations`, and also return a report of the detected settings."""
     if not isinstance(path, str | PathLike):
         raise InputTypeError(f"path must be the name of a file; got {type(path).__name__}.")
-    checked = ReadOptions(**options)
-    if locations is None:
-        if checked.id is not None:
-            raise InputError(
-                f"{keyword('id')} joins readings to their stations. Also give "
-                f"{keyword('locations')}."
-            )
-        table = read_table(Path(path).expanduser(), checked)
-        stations = to_stations(table, checked)
-    else:
+    checked, places = ReadOptions(**options), None
+    if locations is not None:
         places, report = _read_locations(locations, checked)
         checked = replace(
             checked, **dict.fromkeys(_LOCATION_OPTIONS), identifiers=identifiers_in(places)
         )
-        table = read_table(Path(path).expanduser(), checked)
+    elif checked.id is not None:
+        raise InputError(
+            f"{keyword('id')} joins readings to their stations. Also give {keyword('locations')}."
+        )
+    table = read_table(Path(path).expanduser(), checked)
+    if locations is None and (halves := two_tables(table, checked)):
+        beside, table, identifier = halves
+        places, report = to_stations(beside, checked), beside.report
+        checked = replace(checked, id=identifier)
+    if places is None:
+        stations = to_stations(table, checked)
+    else:
         stations = join(table, places, checked)
         table.report |= {key: report[key] for key in ("coordinates", "CRS") if key in report}
-    if table.by:
-        stations.attrs["by"] = table.by
-    if table.station_columns:
-        stations.attrs["station_columns"] = table.station_columns
+    found = {"by": table.by, "station_columns": table.station_columns, "cf": table.cf_attrs}
+    stations.attrs |= {key: value for key, value in found.items() if value}
     return stations, table.report
 
 

@@ -12,14 +12,13 @@ from .._options.spelling import keyword
 from .._types import Floats
 from .dates import date_fields, dates_in_numbers, parse_dates, parse_iso
 from .identifiers import is_identifier_name
+from .laboratory import parse_result, substituted
 from .names import listed
 from .numbers import MISSING_WORDS, decimal_marks, is_code, is_number, parse_number, split_unit
 from .table import RawTable, ReadOptions
 
 # The cells that decide a column's type. Set by judgement: more are safer but slower.
 _SAMPLE = 200
-_TRACE = re.compile(r"(?:0(?:[.,]0+)? ?)?t|tr\.?|traces?|traza|spur(?:en)?|ip", re.IGNORECASE)
-_BELOW_LIMIT = re.compile(r"(?:<=?|≤)\s*(.+)")
 _SENTINEL = re.compile(r"-99(\.9+)?|-?9{3,}(\.9+)?|-(7{3,}|8{3,})|-?3276[78]|65535")
 _BOOLEANS = {"true": True, "false": False}
 
@@ -90,12 +89,6 @@ def _from_text(name: str, column: pd.Series, table: RawTable, options: ReadOptio
     return pd.Series(values, index=list(present)).reindex(indices).set_axis(column.index)
 
 
-def is_trace(cell: str) -> bool:
-    """Whether a cell stands for an amount too small to measure, such as T or <0.1."""
-    limit = _BELOW_LIMIT.fullmatch(cell)
-    return bool(_TRACE.fullmatch(cell) or (limit and is_number(limit[1])))
-
-
 def _with_traces(
     name: str, column: pd.Series, table: RawTable, options: ReadOptions
 ) -> pd.Series | None:
@@ -104,26 +97,28 @@ def _with_traces(
         return None
     indices, texts = distinct_cells(column)
     texts = ["" if is_missing(text, options) else text for text in texts]
-    if not all(not text or is_trace(text) or is_number(text) for text in texts):
-        return None
-    traces = np.array([bool(_TRACE.fullmatch(text)) for text in texts])
-    limits = [_BELOW_LIMIT.fullmatch(text) for text in texts]
-    numbers = [limit[1] if limit else text for text, limit in zip(texts, limits, strict=True)]
-    if not (any(map(is_trace, texts)) and any(map(is_number, numbers))):
+    results = [parse_result(text) for text in texts]
+    numbers = [
+        result.number if result else text for text, result in zip(texts, results, strict=True)
+    ]
+    written = list(filter(None, numbers))
+    are_zones = all(re.fullmatch(r"\d\d? ?[UJ]", text) for text in filter(None, texts))
+    if are_zones or not (any(results) and written and all(map(is_number, written))):
         return None
     values = parse_number_column(name, numbers, table, options)
-    values[[limit is not None for limit in limits]] /= 2
-    values[traces] = options.trace
-    return pd.Series(values[indices], index=column.index)
+    signs = np.array([result.sign if result else "" for result in results])
+    return pd.Series(
+        substituted(name, values[indices], signs[indices], options.trace), column.index
+    )
 
 
 def advice_on_text(cells: Sequence[str]) -> str:
     """Say how to read the cells that keep a column from being numbers."""
-    if others := [cell for cell in cells if not is_trace(cell)]:
+    if others := [cell for cell in cells if not parse_result(cell)]:
         return f"If {others[0]!r} marks a missing value, read with {keyword('missing', others[0])}."
     return (
-        f"Read with {keyword('trace', 0.05)} or another value for T, and <0.1 becomes half its "
-        f"limit. With {keyword('missing')}, the lowest readings would be lost."
+        f"Read with {keyword('trace', 0.05)} or another value for T and ND, and <0.1 becomes half "
+        f"its limit. With {keyword('missing')}, the lowest readings would be lost."
     )
 
 

@@ -1,17 +1,20 @@
 """Determine the CRS of the positions, and which positions are valid in it."""
 
+import re
+
 import numpy as np
 from pyproj import CRS
 
 from .._errors import InputError, warn
 from .._options.spelling import keyword
-from .._rasters.georeferencing import LONLAT, as_crs, metres_per_unit
+from .._rasters.georeferencing import LONLAT, as_crs, unit_scale
 from .._types import Bools, Floats
-from .._units import to_length
 from .names import listed, role_of
 from .positions import Positions, as_arguments, position_keywords
 from .table import RawTable, ReadOptions
 from .zones import place_in_zones
+
+_MARKER = re.compile(r"-?(?:[01]|9+8?(?:\.(?:9+|8+))?)")
 
 
 def _in_lonlat_range(longitude: Floats, latitude: Floats) -> Bools:
@@ -26,8 +29,11 @@ def resolve_crs(
     place_in_zones(positions, known, table.frame, as_crs(options.crs))
     crs = _choose_crs(positions, known, as_crs(options.crs))
     if crs is not None and crs.is_geographic:
-        return crs, _keep_valid_lonlat(positions, known)
+        kept = _keep_valid_lonlat(positions, known)
+        _warn_of_markers(positions.x[kept], positions.y[kept], far=5)
+        return crs, kept
     _check_names(positions, warn_of_swap=True)
+    _warn_of_markers(positions.x[known], positions.y[known])
     if crs is not None:
         _to_crs_unit(positions, table, crs)
     return crs, known
@@ -104,7 +110,6 @@ def _keep_valid_lonlat(positions: Positions, known: Bools) -> Bools:
     kept = _in_lonlat_range(x, y)
     off, in_range_if_swapped = known & ~kept, _in_lonlat_range(y, x)
     _check_names(positions, warn_of_swap=bool(in_range_if_swapped[known].all()))
-    _warn_of_null_island(x[kept & known], y[kept & known])
     if not off.any():
         return known
     first = off.argmax()
@@ -136,22 +141,29 @@ def _keep_valid_lonlat(positions: Positions, known: Bools) -> Bools:
     return known & kept
 
 
-def _warn_of_null_island(x: Floats, y: Floats) -> None:
-    zero = (x == 0) & (y == 0)
-    if zero.any() and not zero.all() and np.hypot(x[~zero], y[~zero]).min() > 5:
-        warn(
-            f"{zero.sum():,} station(s) are at (0, 0), far from the others, and were kept. If that "
-            "stands for an unknown position, remove the rows."
-        )
+def _warn_of_markers(x: Floats, y: Floats, far: float | None = None) -> None:
+    """Warn of positions such as (0, 0) that are `far` from the others, or else twice their span."""
+    ends = {(x[i], y[i]) for axis in (x, y) for i in (axis.argmin(), axis.argmax())} | {(0, 0)}
+    for end in sorted(ends):
+        if not all(_MARKER.fullmatch(f"{number:.8g}") for number in end):
+            continue
+        marked = (x == end[0]) & (y == end[1])
+        if not marked.any() or marked.all():
+            continue
+        east, north = x[~marked] - end[0], y[~marked] - end[1]
+        if np.hypot(east, north).min() > (far or 2 * np.hypot(np.ptp(east), np.ptp(north))) > 0:
+            warn(
+                f"{marked.sum():,} station(s) are at ({end[0]:.8g}, {end[1]:.8g}), far from the "
+                "others, and were kept. If that stands for an unknown position, remove the rows."
+            )
 
 
 def _to_crs_unit(positions: Positions, table: RawTable, crs: CRS) -> None:
     """Convert coordinates whose header, such as "x (km)", gives another unit than the CRS's."""
     units = {table.units.get(name) for name in positions.columns}
-    if positions.geometries is not None or units not in ({"km"}, {"m"}, {"ft"}, {"mi"}):
+    if positions.geometries is not None or len(units) > 1:
         return
-    scale = to_length("unit", f"1 {(unit := units.pop())}", metres_per_unit(crs))
-    if abs(scale - 1) > 1e-3:  # The US survey foot counts as a foot.
+    if (scale := unit_scale(unit := units.pop(), crs)) != 1:
         warn(
             f"The coordinates were converted from {unit} to the CRS's {crs.axis_info[0].unit_name}."
         )

@@ -1,9 +1,12 @@
 """Open NetCDF and Zarr lazily, through xarray."""
 
+import posixpath
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -11,9 +14,12 @@ import xarray as xr
 
 from .._checks import import_extra
 from .._errors import ColumnError, InputError
+from .._rasters.axes import find_spatial_dims
 from .._rasters.grid_mapping import grid_mapping_name, with_georeferencing_as_coords
 
 _NETCDF_EXTENSIONS = (".nc", ".nc4", ".cdf", ".netcdf")
+_FEATURE_TYPES = re.compile("point|(timeseries|trajectory)(profile)?|profile", re.IGNORECASE)
+_REFERENCES = ("grid_mapping", "coordinates")
 _AS_STORED = {"mask_and_scale": False, "decode_times": False, "decode_coords": False}
 
 
@@ -32,6 +38,12 @@ def is_cube(path: Path) -> bool:
     return start in (b"CDF\x01", b"CDF\x02", b"CDF\x05") or (is_hdf5 and not path.suffix)
 
 
+def holds_features(cube: xr.Dataset) -> bool:
+    """Whether the file says that it holds points, series, tracks or profiles, and so no grid."""
+    is_stated = _FEATURE_TYPES.fullmatch(str(cube.attrs.get("featureType")))
+    return bool(is_stated) and find_spatial_dims(cube) is None
+
+
 def open_cube(path: Path, variable: str | None = None, **decoding: Any) -> xr.Dataset:
     """Open one variable, which may be "group/name", or else the first group that has any."""
     groups = _open_groups(path, decoding)
@@ -42,8 +54,8 @@ def open_cube(path: Path, variable: str | None = None, **decoding: Any) -> xr.Da
 
     placed = _with_inherited_coords(groups)
     if variable is None:
-        with_rasters = (g for g in placed.values() if any(v.ndim > 1 for v in g.values()))
-        cube = next(with_rasters, placed["/"])
+        # Rasters outrank the lists that stations need.
+        cube = max(placed.values(), key=lambda g: max([0, *(min(v.ndim, 2) for v in g.values())]))
     else:
         try:
             group, name = find_variable(placed, variable, path)
@@ -91,11 +103,32 @@ def _open_groups(path: Path, decoding: dict[str, Any]) -> dict[str, xr.Dataset]:
         raise InputError(f"{path} cannot be opened as NetCDF or Zarr: {error}") from error
 
 
+def _with_paths_followed(groups: dict[str, xr.Dataset], path: str) -> xr.Dataset:
+    """Add to a group the grid mappings and coordinates that it names by a path, as in /geo/crs."""
+    group, found = groups[path].copy(), dict[str, xr.Variable]()
+
+    def local_name(reference: re.Match[str]) -> str:
+        folder, name = posixpath.split(posixpath.normpath(posixpath.join(path, reference[0])))
+        if folder not in groups or name not in groups[folder].variables:
+            return reference[0]
+        variable = groups[folder].variables[name]
+        while found.get(name, variable) is not variable or (folder != path and name in group):
+            name += "_"
+        found[name] = variable
+        return name
+
+    for variable in group.variables.values():
+        for stated, key in product((variable.attrs, variable.encoding), _REFERENCES):
+            if "/" in str(stated.get(key)):
+                stated[key] = re.sub(r"[^\s:]*/[^\s:]+", local_name, stated[key])
+    return group.assign_coords(found)
+
+
 def _with_inherited_coords(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """A group's variables may use the coordinates and the grid mapping of any group above it."""
     placed: dict[str, xr.Dataset] = {}
     for path in sorted(groups, key=lambda path: len(PurePosixPath(path).parts)):
-        group = groups[path]
+        group = _with_paths_followed(groups, path)
         for parent in PurePosixPath(path).parents:
             above = placed.get(str(parent), xr.Dataset())
             names = [*above.coords, *({grid_mapping_name(group)} & above.data_vars.keys())]

@@ -8,8 +8,16 @@ import pandas as pd
 from .._checks import import_extra
 from .._errors import InputError
 from .._options.spelling import keyword
+from .advice import passing_on_remarks
 from .columns import unify_cell_types
-from .header import HEAD_ROWS, TableLayout, find_layout, no_table_error, units_of
+from .header import (
+    HEAD_ROWS,
+    TableLayout,
+    after_blank_columns,
+    find_layout,
+    no_table_error,
+    units_of,
+)
 from .names import listed, matching, unique_names
 from .table import MAX_SHEET_CELLS, RawTable, ReadOptions, check_limit
 
@@ -18,7 +26,11 @@ def read_workbook(
     path: Path, engine: Literal["openpyxl", "xlrd"], options: ReadOptions
 ) -> RawTable:
     import_extra(engine, "formats", "Reading this workbook")
-    with path.open("rb") as file, pd.ExcelFile(file, engine=engine) as book:
+    with (
+        passing_on_remarks(path),
+        path.open("rb") as file,
+        pd.ExcelFile(file, engine=engine) as book,
+    ):
         if engine == "openpyxl":
             _check_extents(book, options)
         sheet, rows, layout = _choose_sheet(book, options)
@@ -36,7 +48,9 @@ def read_workbook(
     )
     row = "none" if layout.header is None else f"row {(options.skip_rows or 0) + layout.header + 1}"
     units = units_of(names, [] if layout.units is None else rows[layout.units])
-    return RawTable(frame, {"format": "Excel", "sheet": sheet, "header": row}, units)
+    table = RawTable(frame, {"format": "Excel", "sheet": sheet, "header": row}, units)
+    table.after_blank_columns = after_blank_columns(names, list(frame))
+    return table
 
 
 def _check_extents(book: pd.ExcelFile, options: ReadOptions) -> None:

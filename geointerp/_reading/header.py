@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from .._errors import InputError
@@ -172,6 +173,13 @@ def no_table_error() -> InputError:
         f"coordinates or well-known text. If the file has such rows, give {keyword('separator')} "
         f"or {keyword('skip_rows')}."
     )
+
+
+def after_blank_columns(names: Row, kept: Sequence[str]) -> list[str]:
+    """The columns that are parted from earlier ones by a column that was dropped as empty."""
+    dropped = set(names) - set(kept)
+    starts = [name for before, name in pairwise(names) if before in dropped and name not in dropped]
+    return [name for name in starts if name != kept[0]]
 
 
 def units_of(names: Row, unit_row: Row = ()) -> dict[str, str]:

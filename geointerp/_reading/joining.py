@@ -14,6 +14,7 @@ from .._types import Ints
 from .columns import infer_dtype, is_text, unify_cell_types, warn_of_sentinels
 from .dates import date_fields, dates_in_numbers
 from .identifiers import is_identifier_name, is_time_name, station_key
+from .laboratory import apply_qualifiers
 from .names import is_unnamed, listed, matching, role_of, split_name
 from .stations import drop_blank_and_total_rows
 from .table import RawTable, ReadOptions, check_table_size
@@ -45,6 +46,7 @@ def join(table: RawTable, stations: gpd.GeoDataFrame, options: ReadOptions) -> g
     shape = _from_wide if link.reading_column is None else _from_long
     readings, rows = shape(frame, link, table, options)
     warn_of_sentinels(readings)
+    apply_qualifiers(readings, options.trace)
 
     placed = stations.take(rows).reset_index(drop=True)
     renamed = {name: f"{name}_station" for name in stations if name in readings}

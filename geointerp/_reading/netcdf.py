@@ -3,25 +3,28 @@
 import math
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pyproj import CRS
 
 from .._errors import InputError, warn
-from .._rasters.georeferencing import LONLAT
-from .._rasters.grid_mapping import declared_crs
+from .._rasters.axes import GRID_X_NAMES, GRID_Y_NAMES, LATITUDE_NAMES, LONGITUDE_NAMES
+from .._rasters.classes import classes_of_readings
+from .._rasters.georeferencing import as_crs
+from .._rasters.missing import missing_cells, with_nan_gaps
+from .._rasters.points import crs_along, find_pair, positions_of
+from .cubes import holds_features, open_cube
 from .names import coordinate_pairs, find_column, listed, role_of
 from .positions import position_keywords
-from .rasters import open_cube
 from .table import RawTable, ReadOptions, check_table_size
 
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _STANDARD_PAIRS = (
-    ("longitude", "latitude"),
-    ("projection_x_coordinate", "projection_y_coordinate"),
+    (LONGITUDE_NAMES, LATITUDE_NAMES),
+    (["projection_x_coordinate"], ["projection_y_coordinate"]),
 )
 
 
@@ -41,39 +44,58 @@ def read_netcdf(path: Path, options: ReadOptions) -> RawTable:
         sizes = _sizes_of_readings(data, station_dims)
         variables = _variables_within(data, sizes)
         by, station_columns = _series_columns(stored, variables, sizes, pair)
-        variables |= {dim: data[dim].variable for dim in by if dim not in variables}
+        variables |= {dim: data[dim] for dim in by if dim not in variables}
         check_table_size(math.prod(sizes.values()), len(variables))
         frame = pd.DataFrame({name: _column(each, sizes) for name, each in variables.items()})
-        if pair and options.x is None:
-            points = gpd.points_from_xy(frame[pair[0]], frame[pair[1]], crs=_crs(data, pair[0]))
-            frame = gpd.GeoDataFrame(frame, geometry=points)
-    units = {name: str(each.attrs.get("units", "")) for name, each in variables.items()}
-    table = RawTable(frame, {"format": "NetCDF"}, {k: v for k, v in units.items() if v}, typed=True)
-    table.by, table.station_columns = by, station_columns
+        units = {name: str(each.attrs.get("units", "")) for name, each in variables.items()}
+        table = RawTable(frame, {"format": "NetCDF"}, typed=True)
+        table.units = {name: unit for name, unit in units.items() if unit}
+        table.by, table.station_columns = by, station_columns
+        table.cf_attrs = {name: cf for name, each in variables.items() if (cf := _cf_attrs(each))}
+        if pair:
+            _place(table, data, pair, sizes, options)
     return table
 
 
 def _find_pair(data: xr.Dataset) -> tuple[str, str] | None:
     """Find two coordinates that run along the same dimension, which those of a grid do not."""
-    names = [str(name) for name, each in data.variables.items() if each.dtype.kind in "iuf"]
-    standard = {data[name].attrs.get("standard_name"): name for name in names}
-    degrees = {str(data[name].attrs.get("units")).rpartition("_")[2]: name for name in names}
-    pairs = [(degrees.get("east"), degrees.get("north"))]
-    pairs += [(standard.get(x), standard.get(y)) for x, y in _STANDARD_PAIRS]
-    pairs += [pair for group in coordinate_pairs(names) for pair in group]
-    for x, y in pairs:
-        if x and y and data[x].dims == data[y].dims and data[x].ndim < 2:
-            return x, y
-    return None
+    names = [
+        str(name)
+        for name, each in data.variables.items()
+        if each.dtype.kind in "iuf" and (each.ndim < 2 or holds_features(data))
+    ]
+    named = [([x.lower()], [y.lower()]) for group in coordinate_pairs(names) for x, y in group]
+    pair = find_pair(data, names, [*_STANDARD_PAIRS, *named, (GRID_X_NAMES, GRID_Y_NAMES)])
+    return pair and (str(pair[0]), str(pair[1]))
 
 
-def _crs(data: xr.Dataset, x: str) -> CRS | None:
-    declared = declared_crs(data)
-    attrs, role = data[x].attrs, role_of(x)
-    in_degrees = attrs.get("standard_name") == "longitude" or "degree" in str(attrs.get("units"))
-    if in_degrees or (role and role.geographic):
-        return declared if declared and declared.is_geographic else LONLAT
-    return declared
+def _place(
+    table: RawTable,
+    data: xr.Dataset,
+    pair: tuple[str, str],
+    sizes: dict[Hashable, int],
+    options: ReadOptions,
+) -> None:
+    """Give the table its CRS and, unless the user has named their columns, its points."""
+    x, y, role = data[pair[0]], data[pair[1]], role_of(pair[0])
+    in_degrees = "degree" in str(x.attrs.get("units")) or bool(role and role.geographic)
+    table.crs = crs_along(data, pair[0], in_degrees)
+    if options.x is None:
+        axes = positions_of(x, y, as_crs(options.crs) or table.crs).T
+        columns = (xr.Variable(x.dims, axis.reshape(x.shape)).set_dims(sizes) for axis in axes)
+        points = gpd.points_from_xy(*(each.values.ravel() for each in columns), crs=table.crs)
+        table.frame = gpd.GeoDataFrame(table.frame, geometry=points)
+    if x.ndim > 1:  # A short track is padded to the length of the longest.
+        along = [name for name in data.variables if data[name].dims == x.dims]
+        table.frame = table.frame.dropna(how="all", subset=along)
+
+
+def _cf_attrs(array: xr.DataArray) -> dict[str, Any]:
+    """What a column holds, in plain types, which pandas can compare and save."""
+    attrs = {key: str(array.attrs[key]) for key in array.attrs.keys() & {"standard_name"}}
+    if array.dtype.kind not in "iuf" or not (classes := classes_of_readings(array)):
+        return attrs
+    return attrs | {"flag_values": list(classes), "flag_meanings": list(classes.values())}
 
 
 def _one_row_per_sample(data: xr.Dataset) -> xr.Dataset:
@@ -81,14 +103,16 @@ def _one_row_per_sample(data: xr.Dataset) -> xr.Dataset:
     for name, variable in data.variables.items():
         if samples := variable.attrs.get("sample_dimension"):
             stations = variable.dims[0]
-            owners = np.repeat(np.arange(variable.size), variable.fillna(0).values.astype(int))
+            counts = np.nan_to_num(with_nan_gaps(data[name], np.float64)).astype(int)
+            owners = np.repeat(np.arange(variable.size), counts)
         elif stations := variable.attrs.get("instance_dimension"):
-            samples, owners = variable.dims[0], variable.values
+            samples, owners = variable.dims[0], with_nan_gaps(data[name], np.float64)
         else:
             continue
         used = np.flatnonzero(np.isfinite(owners))
         index = xr.Variable(samples, owners[used].astype(int))
-        return data.drop_vars([name]).isel({samples: used}).isel({stations: index})
+        repeated = data.drop_vars([name]).isel({samples: used}).isel({stations: index})
+        return _one_row_per_sample(repeated)  # A station's profiles are ragged in their turn.
     return data
 
 
@@ -107,9 +131,9 @@ def _sizes_of_readings(data: xr.Dataset, station_dims: tuple[Hashable, ...]) -> 
     return dict(largest.sizes)
 
 
-def _variables_within(data: xr.Dataset, sizes: dict[Hashable, int]) -> dict[str, xr.Variable]:
+def _variables_within(data: xr.Dataset, sizes: dict[Hashable, int]) -> dict[str, xr.DataArray]:
     within = {
-        str(name): data[name].variable
+        str(name): data[name]
         for name in (*(dim for dim in sizes if dim in data.coords), *data.coords, *data.data_vars)
         if set(data[name].dims) <= set(sizes) and "grid_mapping_name" not in data[name].attrs
     }
@@ -119,8 +143,10 @@ def _variables_within(data: xr.Dataset, sizes: dict[Hashable, int]) -> dict[str,
     return within
 
 
-def _column(variable: xr.Variable, sizes: dict[Hashable, int]) -> np.ndarray:
-    values = variable.values
+def _column(array: xr.DataArray, sizes: dict[Hashable, int]) -> np.ndarray:
+    variable, values = array.variable.to_base_variable(), array.values
+    if array.dtype.kind in "iuf" and (missing := missing_cells(array)).any():
+        variable = variable.where(~missing)
     if values.size and isinstance(values.flat[0], bytes):
         variable = variable.copy(data=np.char.decode(values.astype(bytes), errors="replace"))
     return variable.set_dims(sizes).values.ravel()
@@ -128,7 +154,7 @@ def _column(variable: xr.Variable, sizes: dict[Hashable, int]) -> np.ndarray:
 
 def _series_columns(
     stored: xr.Dataset,
-    variables: dict[str, xr.Variable],
+    variables: dict[str, xr.DataArray],
     sizes: dict[Hashable, int],
     pair: tuple[str, str] | None,
 ) -> tuple[list[str], list[str]]:

@@ -1,7 +1,7 @@
 """Find the columns that hold the stations' positions, and parse them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import geopandas as gpd
 import numpy as np
@@ -50,7 +50,7 @@ def find_positions(table: RawTable, options: ReadOptions) -> Positions:
                 f"{keyword('x')} and {keyword('y')} both name {pair.x!r}. Give two different "
                 "columns."
             )
-        return _from_pair(pair, table, options)
+        return replace(_from_pair(pair, table, options), crs=table.crs)
     if options.wkt is not None:
         return _from_wkt(find_column("wkt", options.wkt, names), table, options)
     if isinstance(frame, gpd.GeoDataFrame) and frame.geometry.notna().any():

@@ -17,12 +17,13 @@ from .._checks import require_file
 from .._errors import InputError, InputTypeError
 from .._options.spelling import option_name
 from .._rasters.band import Band, read_bands
-from .._rasters.georeferencing import is_rotated
+from .._rasters.classes import FLAG_KEYS
+from .._rasters.georeferencing import is_rotated, writing_cf
 from .._rasters.grid_mapping import with_georeferencing_as_coords
 from .._rasters.missing import forget_mask_band, with_nan_gaps
 from .._rasters.source_file import CHUNK, opened, read_cells, read_mask_band
 from .._rasters.variables import raster_names
-from .cubes import is_cube, open_cube
+from .cubes import holds_features, is_cube, open_cube
 
 RasterPath = str | os.PathLike[str]
 
@@ -110,7 +111,7 @@ def is_raster(source: RasterPath) -> bool:
     try:
         if is_cube(path):
             with open_cube(path, variable, decode_times=False) as cube:
-                return bool(raster_names(cube, placed=True))
+                return not holds_features(cube) and bool(raster_names(cube, placed=True))
         with opened(gdal_name(source)) as file:
             return file.driver != "XYZ"  # GDAL opens a regular three-column table as a grid.
     except (OSError, InputError):
@@ -142,14 +143,16 @@ def _described(
         )
     if file.dtypes[0].startswith("complex"):
         raise InputError(f"{source} holds complex numbers. Take their amplitude or parts first.")
-    cells = _to_data_array(read_cells(name, (file.count, *file.shape), file.dtypes[0], side), file)
+    values = read_cells(name, (file.count, *file.shape), file.dtypes[0], side)
+    with writing_cf():
+        cells = _to_data_array(values, file)
     cells.encoding |= {"source": name, "rasterio_dtype": file.dtypes[0]}  # as rioxarray has them
     valid = None
     if file.mask_flag_enums[0] == [MaskFlags.per_dataset]:
         mask = read_mask_band(name, file.shape, side)
         valid = xr.DataArray(mask, cells.isel(band=0, drop=True).coords, ("y", "x"))
     # A file's classes or period may be among its tags, which rioxarray too makes attributes.
-    kinds = ("flag_values", "flag_meanings", "class_names", "method", "period")
+    kinds = (*FLAG_KEYS, "method", "period")
     cells.attrs |= {k: v for k, v in file.tags().items() if k in kinds}
     return RasterFile(cells, read_bands(file), valid, _georeferencing(file), file.tags())
 

@@ -1,6 +1,7 @@
 """Convert a raw table to stations: find the positions, then infer the other columns' types."""
 
 import re
+import warnings
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +12,7 @@ from pyproj import CRS
 from .._errors import InputError, warn
 from .columns import infer_dtype, to_integers_if_exact, warn_of_sentinels
 from .crs import resolve_crs
+from .laboratory import apply_qualifiers
 from .positions import Positions, find_positions
 from .table import RawTable, ReadOptions
 
@@ -39,8 +41,10 @@ def to_stations(table: RawTable, options: ReadOptions) -> gpd.GeoDataFrame:
     frame = frame.rename(columns={"geometry": "geometry_text"})
     in_degrees = crs is not None and crs.is_geographic
     warn_of_sentinels(frame.drop(columns=[*coordinates] * in_degrees, errors="ignore"))
+    apply_qualifiers(frame, options.trace)
     points = shapely.points(x, y) if positions.geometries is None else positions.geometries[rows]
-    frame["geometry"] = gpd.array.GeometryArray(points, crs)
+    with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+        frame["geometry"] = gpd.array.GeometryArray(points, crs)
     stations = gpd.GeoDataFrame(frame, copy=False)
     stations.attrs["units"] = {name: unit for name, unit in table.units.items() if name in frame}
     table.report |= _report_entries(table, positions, crs, kept, options)

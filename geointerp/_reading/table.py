@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 import pandas as pd
+from pyproj import CRS
 
 from .._checks import check_choice, check_memory, check_number
 from .._errors import InputError, InputTypeError, TooLargeError
@@ -123,5 +124,8 @@ class RawTable:
     decimal_marks: set[str] = field(default_factory=set)  # those that appear unambiguously
     typed: bool = False  # whether the format stores column types
     is_trimmed: bool = False  # whether all cells are ASCII, with no spaces to trim
+    after_blank_columns: list[str] = field(default_factory=list)  # where a second table may start
+    crs: CRS | None = None  # of the columns that `x` and `y` name, if the file declares it
+    cf_attrs: dict[str, dict[str, Any]] = field(default_factory=dict)  # what columns hold
     by: list[str] = field(default_factory=list)  # the columns that tell a station's readings apart
     station_columns: list[str] = field(default_factory=list)  # those that are the same for them all

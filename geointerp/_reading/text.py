@@ -18,11 +18,12 @@ from .._options.spelling import keyword
 from .columns import is_text
 from .encodings import to_utf8
 from .fixed_width import split_table
-from .gslib import find_gslib_names, with_tabs
+from .gslib import find_gslib_names, with_tabs, without_descriptions
 from .header import (
     HEAD_ROWS,
     HORIZONTAL_RULE,
     TableLayout,
+    after_blank_columns,
     find_layout,
     is_data,
     is_record,
@@ -108,7 +109,7 @@ def read_text(stored: bytes, options: ReadOptions, file: Path | None = None) -> 
     if names := find_gslib_names(lines):
         above = skipped + 2 + len(names)  # after the title and the count
         body = _Body(with_tabs(data[_offset(data, above) :]), "\t", above + 1)
-        table = _read_body(body, names, [], options)
+        table = _read_body(body, *without_descriptions(names), options)
         table.report = {"format": "GSLIB", "encoding": encoding}
         return table
     head = _find_head(lines, options)
@@ -240,7 +241,9 @@ def _read_body(body: _Body, header: list[str], units: list[str], options: ReadOp
     frame = frame[named].set_axis([names[index] for index in named], axis="columns")
     blanks = (blank.encode() for blank in ' \t\v\f"' if blank != body.separator)
     is_trimmed = body.data.isascii() and not any(blank in body.data for blank in blanks)
-    return RawTable(frame, {}, units_of(names, units), marks, is_trimmed=is_trimmed)
+    table = RawTable(frame, {}, units_of(names, units), marks, is_trimmed=is_trimmed)
+    table.after_blank_columns = after_blank_columns(names, list(frame))
+    return table
 
 
 def _parse(body: _Body, cells: list[set[str]], marks: set[str], named: int) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """Read formats that store their column types: GDAL's vector formats, and Parquet."""
 
 import re
-import warnings
-from pathlib import Path
+import zipfile
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import pandas as pd
@@ -13,31 +15,66 @@ from .._checks import import_extra, require_file
 from .._errors import InputError, warn
 from .._options.spelling import keyword
 from .._private_apis.pyogrio import gdal_name
+from .advice import passing_on_remarks
 from .columns import unify_cell_types
 from .encodings import to_utf8
 from .header import units_of
 from .names import listed, matching
 from .table import RawTable, ReadOptions, check_table_size
 
+_DATASET = re.compile(r".+?\.(?:shp|gpkg|fgb|kml|gml|gpx|sqlite|geojson)$|.+?\.gdb(?=/)", re.I)
+_GPX_POINTS = {"waypoints": "wpt", "route_points": "rtept", "track_points": "trkpt"}
 
-def read_vector(file: Path | bytes, options: ReadOptions) -> RawTable:
-    source = gdal_name(file) if isinstance(file, Path) else file
-    on_disk = isinstance(source, str)  # Bytes are decoded GeoJSON, which has one layer.
-    layer = _choose_layer(source, options.layer) if on_disk else None
-    encoding = options.encoding if on_disk else None
-    info = pyogrio.read_info(source, layer=layer, encoding=encoding)
-    check_table_size(info["features"], len(info["fields"]))
-    with warnings.catch_warnings():
-        # pyogrio warns about a property that mixes numbers and text, which is parsed later.
-        warnings.filterwarnings("ignore", "Could not parse column")
+
+def read_vector(path: Path, options: ReadOptions, geojson: bytes | None = None) -> RawTable:
+    """Read a layer of the file, or the one layer of the text that was decoded from it."""
+    source, encoding = (geojson, None) if geojson else (_source(path), options.encoding)
+    with passing_on_remarks(path):
+        layer = None if geojson else _choose_layer(source, options.layer)
+        info = pyogrio.read_info(source, layer=layer, encoding=encoding)
+        check_table_size(info["features"], len(info["fields"]))
         frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding)
+    if path.suffix.lower() == ".gpx" and layer in _GPX_POINTS:
+        frame = _with_gpx_extensions(frame, path, _GPX_POINTS[layer])
     return _table(frame, {"format": info["driver"], "layer": info["layer_name"]})
+
+
+def _source(path: Path) -> str:
+    """GDAL's name for a file. It would not look into the folders of an archive."""
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return gdal_name(path)
+    with zipfile.ZipFile(path) as archive:
+        names = (name for name in archive.namelist() if "__MACOSX" not in name)
+        found = {PurePosixPath(match[0]) for match in map(_DATASET.match, names) if match}
+    # A folder's Shapefiles are its layers.
+    places = sorted({str(each.parent if each.suffix.lower() == ".shp" else each) for each in found})
+    if not places or "." in places:
+        return gdal_name(path)
+    if len(places) > 1:
+        raise InputError(f"{path.name!r} holds {listed(places, 5)}. Unpack it, and name one file.")
+    return gdal_name(path, inside=places[0])
+
+
+def _with_gpx_extensions(frame: pd.DataFrame, path: Path, tag: str) -> pd.DataFrame:
+    """Add each point's depth, temperature and so on, which GDAL misses if they are nested."""
+    rows, nests = [], set()
+    for point in ElementTree.parse(path).iterfind(f".//{{*}}{tag}"):
+        parts = {each.tag.rpartition("}")[2]: each for each in point.iterfind("{*}extensions//")}
+        nests |= {name for name, each in parts.items() if len(each)}
+        rows.append({name: each.text for name, each in parts.items() if not len(each)})
+    frame = frame.drop(columns=[name for name in frame if name.rpartition("_")[2] in nests])
+    for name, column in pd.DataFrame(rows, index=frame.index).items():
+        if not any(f"_{own}".endswith(f"_{name}") and frame[own].count() for own in frame):
+            with suppress(ValueError):
+                column = pd.to_numeric(column)
+            frame[name] = column
+    return frame
 
 
 def read_geojson(path: Path, options: ReadOptions) -> RawTable:
     data, encoding = to_utf8(path.read_bytes(), options.encoding)
     try:
-        table = read_vector(data, options)
+        table = read_vector(path, options, data)
     except DataSourceError as error:
         raise InputError(
             f"{path.name!r} cannot be read: it is not valid GeoJSON. Look for comments or other "
@@ -103,7 +140,10 @@ def read_polygons(path: Path) -> gpd.GeoDataFrame:
     """Read a file of polygons, for use as a mask."""
     require_file(path)
     try:
-        shapes = gpd.read_parquet(path) if "parquet" in path.suffix else _polygon_layer(path)
+        with passing_on_remarks(path):
+            shapes = gpd.read_parquet(path) if "parquet" in path.suffix else _polygon_layer(path)
+    except InputError:
+        raise
     except (DataSourceError, DataLayerError, ValueError):
         shapes = None
     if (
@@ -115,7 +155,7 @@ def read_polygons(path: Path) -> gpd.GeoDataFrame:
 
 
 def _polygon_layer(path: Path) -> gpd.GeoDataFrame:
-    source = gdal_name(path)
+    source = _source(path)
     layers = [name for name, kind in pyogrio.list_layers(source) if "Polygon" in (kind or "")]
     if len(layers) > 1:
         warn(f"{path.name} has polygons in the layers {listed(layers)}, and the first was used.")

@@ -119,7 +119,7 @@ def test_control_points_stay_on_their_cells():
         ]
         assert_array_equal(file.read(1), PLANE)
     with pytest.raises(InputError, match="which part"):
-        to_geotiff(scene[:, 2:], "c.tif")
+        to_geotiff(scene[:, 2:].chunk(), "c.tif")
     numbered = scene.assign_coords(y=np.arange(0.5, 12), x=np.arange(0.5, 16))
     with rasterio.open(to_geotiff(numbered[:, 2:, 4::2], "c.tif")) as file:
         corner = rasterio.transform.from_gcps(file.gcps[0]) @ (0.5, 0.5)
@@ -152,7 +152,7 @@ def test_rpcs_stay_on_their_cells():
     filled = laplace_fill(scene, dtype="f4")
     to_geotiff(filled[:, 3:, 2:], "c.tif")
     with pytest.raises(InputError, match="part of a scene"):
-        to_geotiff(filled[:, 3:, 2:].drop_vars(["y", "x"]), "d.tif")
+        to_geotiff(filled[:, 3:, 2:].drop_vars(["y", "x"]).copy(), "d.tif")
 
     def ground(path, row, column):
         with rasterio.open(path) as file, RPCTransformer(file.rpcs) as model:
@@ -160,6 +160,20 @@ def test_rpcs_stay_on_their_cells():
             return model.xy(row, column)
 
     assert_allclose([ground("b.tif", 3, 2), ground("c.tif", 0, 0)], [ground("a.tif", 3, 2)] * 2)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_window_of_a_scene_with_no_coordinates_keeps_its_rpcs(is_loaded):
+    geotiff("a.tif", holed(0, "uint8"), {"crs": "EPSG:4326", "rpcs": RPCS})
+    scene = rioxarray.open_rasterio("a.tif", parse_coordinates=False)
+    window = (scene.load() if is_loaded else scene)[0, 3::2, :1:-1]
+
+    def ground(path, row, column):
+        with rasterio.open(path) as file, RPCTransformer(file.rpcs) as model:
+            return model.xy(row, column)
+
+    expected = ground("a.tif", 5, scene.sizes["x"] - 3)
+    assert_allclose(ground(to_geotiff(window, "b.tif"), 1, 2), expected)
 
 
 def test_rpcs_in_the_grid_mapping_outlast_arithmetic():

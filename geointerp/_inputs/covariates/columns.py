@@ -8,13 +8,13 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from ..._data.covariates import Covariate, encode, warn_of_far_values
+from ..._data.covariates import Covariate, encode, is_categorical, warn_of_far_values
 from ..._errors import InputError, warn
 from ..._rasters.classes import classes_of
 from ..._rasters.missing import with_nan_gaps
 from ..._reading.names import find_column, matching
 from ..._types import Floats, Ints
-from ..stations.from_geopandas import columns_of
+from ..stations.from_geopandas import classes_in, columns_of
 from ..stations.variable import InputVariable
 
 Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
@@ -35,6 +35,8 @@ def read_column(
     """A column or coordinate, laid out as the variable's values are."""
     column = data[name]
     if isinstance(data, gpd.GeoDataFrame):
+        if not (kind.classes or is_categorical(column)):
+            kind = with_classes(kind.name, classes_in(data, name))
         values, kind = encode(column, kind)
         return values[variable.rows], kind
     dims = (*variable.dims, *variable.places)

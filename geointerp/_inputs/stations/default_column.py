@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._options.spelling import keyword
-from ..._reading.columns import is_text, is_trace
+from ..._reading.columns import is_text
 from ..._reading.identifiers import is_identifier_name, is_time_name
+from ..._reading.laboratory import parse_result
 from ..._reading.names import coordinate_pairs, listed
 from ..._reading.numbers import is_number
 
@@ -52,7 +53,7 @@ def _holds_numbers(column: pd.Series | pd.DataFrame) -> bool:
     if column.dtype.kind in "iuf":
         return bool(column.count())
     cells = column.dropna().iloc[:1000].str.strip() if is_text(column) else ()
-    readings = sum(is_number(cell) or is_trace(cell) for cell in cells)
+    readings = sum(is_number(cell) or bool(parse_result(cell)) for cell in cells)
     return 4 * readings >= len(cells) and not all(map(str.isdecimal, cells))
 
 

@@ -12,8 +12,10 @@ import xarray as xr
 from ..._checks import check_memory
 from ..._data.covariates import class_codes, is_categorical
 from ..._errors import InputError, warn
+from ..._rasters.classes import FLAG_KEYS, classes_of_readings
 from ..._rasters.projection import space_of
 from ..._reading.columns import advice_on_text
+from ..._reading.laboratory import warn_of_mixed_units
 from ..._reading.names import find_column, listed, matching
 from ..._types import Floats, Ints
 from ..labels import slice_labels
@@ -31,7 +33,9 @@ def frame_variable(frame: gpd.GeoDataFrame, column: Hashable, by: Any = None) ->
     if (repeats := samples.are_repeats(values, slices[rows])).any():
         points, rows, values = points[~repeats], rows[~repeats], values[~repeats]
     attrs: dict[Hashable, Any] = {"units": unit} if unit else {}
-    classes = class_codes(frame[name])[1] if is_categorical(frame.get(name)) else None
+    stated = frame.attrs.get("cf", {}).get(name, {})
+    attrs |= {key: value for key, value in stated.items() if key not in FLAG_KEYS}
+    classes = classes_in(frame, name)
     if not dims:
         return InputVariable(
             name, values, frame.crs, points, None, (), {}, attrs, frame.index, rows, classes
@@ -46,6 +50,15 @@ def frame_variable(frame: gpd.GeoDataFrame, column: Hashable, by: Any = None) ->
     return InputVariable(
         name, cube, frame.crs, points, None, dims, coords, attrs, frame.index, rows, classes
     )
+
+
+def classes_in(frame: gpd.GeoDataFrame, name: Hashable) -> dict[int, str] | None:
+    """The classes of a Categorical, or of the codes that a NetCDF file has declared."""
+    if is_categorical(column := frame.get(name)):
+        return class_codes(column)[1]
+    if "flag_values" not in (stated := frame.attrs.get("cf", {}).get(name, {})):
+        return None
+    return classes_of_readings(xr.DataArray(numbers_in(frame[name], name), attrs=stated))
 
 
 def by_columns(frame: gpd.GeoDataFrame, by: Any) -> tuple[Hashable, ...]:
@@ -68,6 +81,7 @@ def _readings(
         return name, class_codes(series)[0][samples.rows], None
     if hasattr(series.dtype, "units"):  # pint's
         series, unit = series.pint.magnitude, f"{series.dtype.units:~}"
+    warn_of_mixed_units(frame, name, by)
     return name, numbers_in(series, name)[samples.rows], unit
 
 

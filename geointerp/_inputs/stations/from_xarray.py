@@ -9,10 +9,11 @@ import shapely
 import xarray as xr
 from pyproj import CRS
 
-from ..._checks import as_floats
 from ..._dask import active_client
 from ..._errors import InputError
 from ..._rasters.axes import (
+    GRID_X_NAMES,
+    GRID_Y_NAMES,
     LATITUDE_NAMES,
     LONGITUDE_NAMES,
     X_NAMES,
@@ -22,10 +23,16 @@ from ..._rasters.axes import (
     find_spatial_dims,
     spatial_dims,
 )
-from ..._rasters.classes import classes_of
+from ..._rasters.classes import classes_of_readings
 from ..._rasters.georeferencing import LONLAT, as_crs, counts_cells, crs_of, lonlat_of
-from ..._rasters.grid_mapping import declared_crs, grid_mapping_name, with_georeferencing_as_coords
+from ..._rasters.grid_mapping import (
+    declared_crs,
+    grid_mapping_name,
+    is_zarr_placement,
+    with_georeferencing_as_coords,
+)
 from ..._rasters.missing import NODATA_KEYS, VALID_RANGE_KEYS, plain_values, with_nan_gaps
+from ..._rasters.points import crs_along, find_pair, positions_of
 from ..._rasters.projection import space_of
 from ..._types import Floats
 from .features import samples_of
@@ -36,6 +43,7 @@ _STORAGE_ATTRS = {
     *NODATA_KEYS,
     *VALID_RANGE_KEYS,
     "nodatavals",
+    "flag_masks",
     "grid_mapping",
     "crs",
     "coordinates",
@@ -56,12 +64,9 @@ def array_variable(array: xr.DataArray) -> InputVariable:
             found = _input_variable(array.isel(taken), shapes.dims, crs, points)
             return replace(found, places={**taken})
         if (pair := _coordinate_pair(array)) is not None:
-            x, y, crs = pair
-            axes = [
-                as_floats(str(axis.name), _loaded(axis.transpose(*x.dims))).ravel()
-                for axis in (x, y)
-            ]
-            return _input_variable(array, x.dims, crs, np.column_stack(axes))
+            x, y = (_loaded(array[name].reset_coords(drop=True)) for name in pair)
+            crs = crs_along(array, pair[0])
+            return _input_variable(array, x.dims, crs, positions_of(x, y, crs))
         if find_grid_dims(array) is None and not _is_plain_image(array):
             raise InputError(
                 f"Cannot tell where the stations of {array.name or 'the array'} are, from its "
@@ -69,7 +74,7 @@ def array_variable(array: xr.DataArray) -> InputVariable:
                 "station dimension with assign_coords."
             )
     if counts_cells(array) and (lonlat := lonlat_of(array)):
-        points = np.column_stack([_loaded(axis).ravel() for axis in lonlat])
+        points = np.column_stack([_loaded(axis).values.ravel() for axis in lonlat])
         return _input_variable(array, lonlat[0].dims, LONLAT, points)
     return _input_variable(array, spatial_dims(array), crs_of(array), None)
 
@@ -104,9 +109,9 @@ def _is_plain_image(array: xr.DataArray) -> bool:
     )
 
 
-def _loaded(coordinate: xr.DataArray) -> np.ndarray:
+def _loaded(coordinate: xr.DataArray) -> xr.DataArray:
     """Load a coordinate now, without a thread pool, but through the cluster if there is one."""
-    return coordinate.compute(scheduler=None if active_client() else "synchronous").values
+    return coordinate.compute(scheduler=None if active_client() else "synchronous")
 
 
 def _geometry_coordinate(array: xr.DataArray) -> xr.DataArray | None:
@@ -123,22 +128,14 @@ def _shape_crs(array: xr.DataArray, shapes: xr.DataArray) -> CRS | None:
     return as_crs(next((crs for crs in declared if crs is not None), declared_crs(array)))
 
 
-def _coordinate_pair(array: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, CRS | None] | None:
-    """Find the stations' two coordinates and their CRS.
-
-    If there are both x/y and longitude/latitude, x/y is used only when the CRS is projected.
-    """
+def _coordinate_pair(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
+    """Find the stations' coordinates. Projected x and y outrank longitude and latitude."""
     names = [name for name, coordinate in array.coords.items() if coordinate.ndim]
     declared = declared_crs(array)
-    projected = declared is not None and not declared.is_geographic
-    kinds = [(LONGITUDE_NAMES, LATITUDE_NAMES), (X_NAMES, Y_NAMES)]
-    for x_names, y_names in kinds[::-1] if projected else kinds:
-        x, y = find_axis(array, names, x_names), find_axis(array, names, y_names)
-        if x is not None and y is not None and set(array[x].dims) == set(array[y].dims):
-            in_degrees = find_axis(array, [x], LONGITUDE_NAMES) is not None
-            crs = LONLAT if in_degrees and (projected or declared is None) else declared
-            return array[x], array[y], crs
-    return None
+    kinds = [(LONGITUDE_NAMES, LATITUDE_NAMES), (GRID_X_NAMES, GRID_Y_NAMES)]
+    return find_pair(
+        array, names, kinds[::-1] if declared and not declared.is_geographic else kinds
+    )
 
 
 def _input_variable(
@@ -155,12 +152,11 @@ def _input_variable(
     attrs = {
         key: value
         for key, value in array.attrs.items()
-        if key not in _STORAGE_ATTRS and not str(key).startswith("STATISTICS_")
+        if not (
+            key in _STORAGE_ATTRS or is_zarr_placement(key) or str(key).startswith("STATISTICS_")
+        )
     }
-    classes = classes_of(array) if "flag_values" in array.attrs else None
-    is_loaded = isinstance(values, np.ndarray)
-    if classes and is_loaded and not np.isin(values[np.isfinite(values)], list(classes)).all():
-        classes = None  # measurements, of which some values are flags
+    classes = classes_of_readings(array)
     variable = InputVariable(
         array.name, values, crs, dims=dims, coords=coords, attrs=attrs, classes=classes,
         places=dict.fromkeys(location_dims, slice(None)),

@@ -28,6 +28,7 @@ from ..._rasters.georeferencing import (
     lonlat_of,
     stored_transform,
     transform_of,
+    writing_cf,
 )
 from ..._rasters.projection import space_of
 from ..labels import labelled_dimension
@@ -42,6 +43,7 @@ class LabelledTarget:
     dims: tuple[Hashable, ...]
     coords: dict[Hashable, Any]
     chunks: tuple[tuple[int, ...], ...] | None = None
+    unit_reminder: str = ""  # for the error that refuses a grid as too large
 
 
 def grid_target(transform: Affine, shape: tuple[int, int], crs: CRS | None) -> LabelledTarget:
@@ -149,7 +151,7 @@ def _crs_attrs(crs: CRS | None) -> dict[str, Any]:
     if crs is None:
         return {}
     # pyproj warns if the CF parameters lose detail. That is harmless, as the WKT is written too.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning), writing_cf():
         return xr.DataArray(0).rio.write_crs(crs).spatial_ref.attrs
 
 

@@ -13,7 +13,7 @@ from ..._errors import InputError, TooLargeError, warn
 from ..._geometry.space import EARTH, Space
 from ..._options.spelling import keyword, option_name
 from ..._rasters.georeferencing import LONLAT
-from ..._rasters.projection import reproject
+from ..._rasters.projection import reproject, space_of
 from ..._types import Floats
 from ..._units import Distance, to_length
 
@@ -24,12 +24,17 @@ Resolution = Distance | tuple[Distance, Distance]
 _CELLS_ACROSS = 500
 # A longer side, in cells, usually means that the resolution is in the wrong unit.
 _MAX_SIDE = 10_000_000
+# These were set by judgement. Few grids have cells of more than 5°, and a size below 10 that
+# leaves ten million cells to each station was probably meant in kilometres or degrees.
+_LARGE_DEGREES, _FEW_CELLS = 5, 6
+_SMALL_SIZE, _CELLS_PER_STATION = 10, 10**7
 
 
 def new_grid(
-    points: Floats, space: Space, resolution: Resolution | None, bounds: Any
+    points: Floats, crs: CRS | None, resolution: Resolution | None, bounds: Any
 ) -> tuple[Affine, tuple[int, int]]:
     """Return the transform and shape. The cell size is exact, and the extent grows to fit it."""
+    space = space_of(crs)
     box = extent(points, space) if bounds is None else _checked_bounds(bounds, space)
     west, south, east, north = box
     if resolution is None:
@@ -44,12 +49,32 @@ def new_grid(
     if max(rows, columns) > _MAX_SIDE:
         raise TooLargeError(
             f"A grid of {rows:,} × {columns:,} cells exceeds the limit of {_MAX_SIDE:,} cells a "
-            f"side. Check the unit of {keyword('resolution')}, or give smaller "
-            f"{keyword('bounds')}."
+            f"side. Give a coarser {keyword('resolution')} or smaller {keyword('bounds')}."
+            + unit_reminder(resolution, crs)
         )
+    size, across = max(width, height), max(box[2] - box[0], box[3] - box[1])
+    if space.is_spherical:
+        is_odd = size > _LARGE_DEGREES and across < _FEW_CELLS * size
+    else:
+        is_fine = size < _SMALL_SIZE and rows * columns > _CELLS_PER_STATION * len(points)
+        is_odd = is_fine and crs is not None
+    is_odd |= bounds is None and size > 2 * across > 0
+    if is_odd and (reminder := unit_reminder(resolution, crs)):
+        warn(f"The grid has {rows:,} × {columns:,} cells.{reminder}")
     if bounds is None:
         _warn_of_uncovered_pole(points, space, north, north - rows * height)
     return Affine(width, 0, west, 0, -height, north), (rows, columns)
+
+
+def unit_reminder(resolution: Any, crs: CRS | None) -> str:
+    """Sentences to add to a message about a grid's size, if its resolution is a plain number."""
+    if resolution is None or np.asarray(resolution).dtype.kind == "U":
+        return ""
+    start = f" Note that {keyword('resolution', resolution)} is in the"
+    if crs is None:
+        return f"{start} unit of the coordinates."
+    unit = crs.axis_info[0].unit_name
+    return f"{start} CRS's unit, the {unit}. For another unit, write it as in '1 km'."
 
 
 def _warn_of_uncovered_pole(points: Floats, space: Space, north: float, south: float) -> None:

@@ -15,7 +15,7 @@ from ..._errors import InputError, warn
 from ..._geometry.masks import PolygonMask
 from ..._geometry.targets import Curvilinear
 from ..._options.spelling import keyword, option_name
-from ..._rasters.axes import Labelled, spatial_dims
+from ..._rasters.axes import Labelled, is_rotated_axis, spatial_dims
 from ..._rasters.georeferencing import as_crs, check_crs_is_readable, counts_cells, crs_of
 from ..._rasters.grid_mapping import declared_crs
 from ..._rasters.projection import reproject, space_of, warn_if_distorted
@@ -25,7 +25,7 @@ from ..._variography.variogram import Variogram
 from ..areas import read_if_path, shapes_in, warn_if_cut_off
 from ..stations.variable import InputVariable
 from .labelled import LabelledTarget, grid_target, points_target, raster_target
-from .new_grid import extent, is_utm, new_grid, utm_crs
+from .new_grid import extent, is_utm, new_grid, unit_reminder, utm_crs
 from .unlikely import sites_at, warn_if_empty, warn_if_far, warn_of_wrong_units
 
 
@@ -67,7 +67,8 @@ def resolve_target(
             raise no_valid_station()
         mask = read_if_path(mask)
         bounds = _bounds_as_numbers(where["bounds"], mask, crs)
-        labelled = grid_target(*new_grid(points, space_of(crs), where["resolution"], bounds), crs)
+        labelled = grid_target(*new_grid(points, crs, where["resolution"], bounds), crs)
+        labelled = replace(labelled, unit_reminder=unit_reminder(where["resolution"], crs))
         if bounds is None:
             warn_if_cut_off(mask, labelled)
     first = reprojected[0]
@@ -129,8 +130,7 @@ def _template(like: Any, own_crs: CRS | None) -> tuple[LabelledTarget, CRS | Non
 def _check_is_placed(raster: Labelled, own_crs: CRS) -> None:
     """Refuse a template with no CRS if its axes cannot be in the stations' CRS."""
     check_crs_is_readable(raster, option_name("like"))
-    x = raster[spatial_dims(raster)[1]]
-    if x.name == "rlon" or x.attrs.get("standard_name") == "grid_longitude":
+    if is_rotated_axis(raster[spatial_dims(raster)[1]]):
         raise InputError(
             f"{option_name('like')} has a rotated pole, but does not say where. Give the Dataset "
             "that holds its grid mapping, or state the CRS with raster.rio.write_crs()."
