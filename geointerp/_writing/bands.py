@@ -12,6 +12,7 @@ from rasterio.enums import ColorInterp
 
 from .._calibration.statistics import is_probability
 from .._rasters.band import Band
+from .._rasters.grid_mapping import is_zarr_placement
 from .._rasters.missing import NODATA_KEYS, VALID_RANGE_KEYS
 from .._rasters.source_file import source_bands
 
@@ -27,7 +28,8 @@ def tags_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {
         str(name): value.tolist() if isinstance(value, np.ndarray) else value
         for name, value in attrs.items()
-        if name not in _NOT_TAGS and not str(name).startswith("NETCDF_") and value is not None
+        if not (name in _NOT_TAGS or is_zarr_placement(name) or str(name).startswith("NETCDF_"))
+        and value is not None
     }
 
 

@@ -67,7 +67,7 @@ def test_class_names_with_spaces_match_their_own_raster(gauges, dem):
     soil = {"soil": frame.interp_nearest("soil", like=dem)}
     sampled = gauges.interp_idw("z", covariates=soil)
     assert_allclose(frame.interp_idw("z", covariates=soil), sampled)
-    with pytest.warns(GeointerpWarning, match="shares no class.*HEAVY CLAY.*heavy_clay"):
+    with pytest.warns(GeointerpWarning, match="shares no class.*HEAVY CLAY.*heavy clay"):
         gauges.assign(soil=np.char.upper(names)).interp_idw("z", covariates=soil)
 
 
