@@ -17,6 +17,7 @@ from .._fill.cell_types import CellType
 from .._fill.equation import Equation
 from .._fill.options import FillOptions
 from .._fill.stack import fill_stack
+from .._inputs.covariates.dates import band_dates
 from .._inputs.fill_guides import guides_for
 from .._inputs.fill_inputs import circle_of, equation_and_limit, image_dims, marks_of
 from .._inputs.fill_masks import Area, Dims, cells_of
@@ -203,6 +204,8 @@ def _series_dim(raster: xr.DataArray, dims: Dims, along: Hashable | None) -> lis
     others = [dim for dim in raster.dims if dim not in dims]
     if along is None or along in others:
         return [] if along is None else [along]
+    if str(along).lower() in ("time", "date") and band_dates(raster) is not None:
+        return ["band"]
     raise InputError(
         f"{option_name('along')} must name the dimension along which the images are stacked; got "
         f"{along!r}. Besides y and x, the raster has {others or 'none'}."

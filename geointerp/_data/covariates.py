@@ -1,21 +1,16 @@
-"""Covariates as numbers: how classes are coded, and which values look wrong."""
+"""Covariates as numbers: how tables of them are read, and how classes are coded."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import as_floats
-from .._errors import InputError, warn
-from .._options.spelling import keyword
-from .._types import Bools, Floats, Ints
-
-# How far a covariate may lie beyond the other stations', in multiples of their range. These were
-# set by judgement: a skewed covariate, such as population, has honest values far from the rest.
-_FAR_FOR_A_MARKER, _FAR_FROM_A_RASTER, _FAR = 1, 3, 30
-_MARKERS = (99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
+from .._errors import InputError
+from .._types import Floats
+from .covariate_checks import without_far_values
 
 
 class Covariate(NamedTuple):
@@ -30,6 +25,8 @@ class Covariate(NamedTuple):
 class CovariateTable:
     values: Floats  # as (sites, covariates)
     kinds: tuple[Covariate, ...]
+    # By column, the values beyond which an effect is level, if the stations showed it to be.
+    bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
 
 
 def is_categorical(column: Any) -> bool:
@@ -103,39 +100,11 @@ def encode_table(
     found = tuple(kind for _, kind in encoded)
     if known:
         check_still_numeric(known, found)
-    for values, kind in encoded:
-        if kind.classes is None:
-            warn_of_far_values(kind.name, values, np.nan, list)
-    return np.column_stack([values for values, _ in encoded]), found
-
-
-def warn_of_far_values(
-    name: str, column: Floats, raster: Floats | float, rows_at: Callable[[Ints], list[object]]
-) -> Bools:
-    """Find values such as -9999, far from the rest of the column and from the raster, if any.
-
-    One of them is enough to hide the covariate's effect. `rows_at` labels flat positions.
-    """
-    is_marker = np.isin(np.abs(column).round(2), _MARKERS)
-    usual = np.unique(column[np.isfinite(column) & ~is_marker])[1:-1]
-    if len(usual) < 5:
-        return np.zeros(column.shape, bool)
-    beyond = np.maximum(usual[0] - column, column - usual[-1])
-    most = np.select(
-        [is_marker, np.isfinite(raster)], [_FAR_FOR_A_MARKER, _FAR_FROM_A_RASTER], _FAR
-    )
-    is_far = (beyond > most * np.ptp(usual)) & ~(np.abs(column - raster) < beyond / 2)
-    if is_far.any():
-        rows = list(dict.fromkeys(map(str, rows_at(np.flatnonzero(is_far)))))
-        more = f" and {len(rows) - 5:,} more" if rows[5:] else ""
-        warn(
-            f"The covariate {name!r} has values such as {column[is_far][0]:g}, far from the rest "
-            f"(about {usual[0]:.4g} to {usual[-1]:.4g}), at {'rows' if rows[1:] else 'row'} "
-            f"{', '.join(rows[:5])}{more}. They were used, and can spoil the covariate's effect. "
-            f"If they mark missing values, make them NaN, or read the file with "
-            f"{keyword('missing')}."
-        )
-    return is_far
+    checked = [
+        values if kind.classes else without_far_values(kind.name, values, np.nan, list)
+        for values, kind in encoded
+    ]
+    return np.column_stack(checked), found
 
 
 def check_still_numeric(before: Iterable[Covariate], after: Iterable[Covariate]) -> None:

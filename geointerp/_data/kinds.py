@@ -1,7 +1,7 @@
 """The kinds of value that are gridded: numbers, directions and classes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +14,7 @@ from .._options.spelling import keyword, option_name
 from .._types import Bools, Floats, Ints
 
 Limits = tuple[float | None, float | None]
+Locate = Callable[[tuple[int, ...]], str]  # says where the reading with an index is
 TransformName = Literal["log", "sqrt"]
 
 
@@ -44,15 +45,22 @@ class Continuous(_Numbers):
     limits: Limits | None = None
     transform: TransformName | Literal["auto"] | None = None
 
-    def check(self, values: Floats) -> None:
+    def roughly_transformed(self, values: Floats) -> Floats:
+        """The values in about the scale in which they will be fitted."""
+        if self.transform is None or values.min() < 0:
+            return values
+        return np.log(values) if self.transform != "sqrt" and values.all() else np.sqrt(values)
+
+    def check(self, values: Floats, locate: Locate | None = None) -> None:
         if self.limits is not None:
             low, high = as_numbers(self.limits)
             # A reading on a limit can round to just beyond it.
             outside = (values < low - 1e-14 * abs(low)) | (values > high + 1e-14 * abs(high))
-            if fault := _described(values, outside, f"outside {keyword('limits', self.limits)}"):
+            limits = keyword("limits", self.limits)
+            if fault := _described(values, outside, f"outside {limits}", locate):
                 raise InputError(f"{fault} Otherwise correct it, or widen the limits.")
         if self.transform in ("log", "sqrt") and (
-            fault := _described(values, values < 0, "negative")
+            fault := _described(values, values < 0, "negative", locate)
         ):
             raise InputError(f"{fault} Otherwise leave out {keyword('transform', self.transform)}.")
 
@@ -114,12 +122,16 @@ class Classes(_Numbers):
 ValueKind = Continuous | Direction | Classes
 
 
-def _described(values: Floats, is_wrong: Bools, fault: str) -> str | None:
-    if not len(wrong := values[is_wrong & np.isfinite(values)]):
+def _described(
+    values: Floats, is_wrong: Bools, fault: str, locate: Locate | None = None
+) -> str | None:
+    if not (is_wrong := is_wrong & np.isfinite(values)).any():
         return None
+    worst = np.unravel_index(np.where(is_wrong, np.abs(values), -1).argmax(), values.shape)
+    place = f" at {locate(tuple(map(int, worst)))}" if locate else ""
     return (
-        f"{len(wrong)} of {np.isfinite(values).sum()} readings are {fault}, such as "
-        f"{wrong[np.abs(wrong).argmax()]:g}. If it marks a missing value, read the file with "
+        f"{is_wrong.sum()} of {np.isfinite(values).sum()} readings are {fault}, such as "
+        f"{values[worst]:g}{place}. If it marks a missing value, read the file with "
         f"{keyword('missing')}."
     )
 

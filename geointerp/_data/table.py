@@ -11,9 +11,10 @@ from .._errors import InputError, warn
 from .._geometry.sites import Sites, find_sites
 from .._geometry.space import Space
 from .._options.spelling import option_name
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Ints
+from .covariate_checks import vetted
 from .covariates import Covariate, CovariateTable
-from .kinds import ValueKind
+from .kinds import Continuous, ValueKind
 from .observations import Observations, means
 
 
@@ -26,6 +27,7 @@ class StationTable:
     kind: ValueKind
     covariates: dict[Covariate, Any] = field(default_factory=dict)
     sigma: Any = None
+    names: Any = None  # the user's label of each of the n stations, for messages
 
     def map(self, function: Callable[..., Any], *others: "StationTable") -> Self:
         """Apply a function to each array, with the same array of any other tables."""
@@ -72,7 +74,9 @@ def prepare(
         key = np.packbits(present).tobytes()
         if present.any() and key not in by_gaps:
             by_gaps[key] = find_sites(points, present, space, table.kind.merging)
-        slices.append(_merged(table, index, by_gaps[key]) if key in by_gaps else None)
+        slices.append(
+            _vetted(table, _merged(table, index, by_gaps[key])) if key in by_gaps else None
+        )
     return slices
 
 
@@ -112,6 +116,20 @@ def _merged(table: StationTable, index: int, sites: Sites) -> Observations:
     return Observations(
         sites, table.kind.merge(rows.values, site_of, weights), covariates, variance
     )
+
+
+def _vetted(table: StationTable, data: Observations) -> Observations:
+    if (given := data.covariates) is None or not isinstance(table.kind, Continuous):
+        return data
+
+    def rows_at(sites: Ints) -> Any:
+        rows = np.flatnonzero(np.isin(data.sites.rows, sites))
+        return rows if table.names is None else table.names[rows]
+
+    names = {column: kind.name for column, kind in enumerate(given.kinds) if kind.classes is None}
+    scaled = table.kind.roughly_transformed(data.values)
+    values, bounds = vetted(names, data.sites.points, given.values, scaled, rows_at)
+    return replace(data, covariates=replace(given, values=values, bounds=bounds))
 
 
 def _report_gaps(placed: Bools, valid: Bools) -> None:

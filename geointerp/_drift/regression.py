@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from .._data.covariate_checks import warn_if_far_beyond
 from .._data.covariates import Covariate
 from .._data.observations import Observations
 from .._errors import InputError, warn
@@ -77,6 +78,13 @@ class Drift:
                 columns[:, 0] * coefficients if len(coefficients) == 1 else columns @ coefficients
             )
         return total
+
+    def warn_if_extrapolated(self, covariates: Floats) -> None:
+        for term in (term for term in self.terms if isinstance(term, Slope)):
+            values = covariates[:, term.column]
+            values = values.clip(*term.bounds) if term.bounds else values
+            name = self.kinds[term.column].name
+            warn_if_far_beyond(name, values, term.low, term.high, "at the stations")
 
     def extrapolation_error(self, covariates: Floats | None) -> Floats:
         """The standard error that comes from covariates beyond the stations' range."""

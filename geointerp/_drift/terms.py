@@ -21,9 +21,11 @@ class Slope:
     deviation: float
     low: float
     high: float
+    bounds: tuple[float, float] | None = None  # beyond which the effect is level
 
     def __call__(self, covariates: Floats) -> Floats:
-        return (covariates[:, self.column, None] - self.mean) / self.deviation
+        values = covariates[:, self.column, None]
+        return ((values.clip(*self.bounds) if self.bounds else values) - self.mean) / self.deviation
 
     def excess(self, covariates: Floats) -> Floats:
         """How far cells lie outside the stations' range, in standard deviations."""
@@ -99,7 +101,8 @@ def terms_for(table: CovariateTable, curved: bool) -> list[Term]:
             _check_class_count(kind, len(distinct), len(values))
             terms.append(ClassEffects(column, distinct, counts / len(values)))
         else:
-            terms.append(slope := Slope(column, values.mean(), values.std(), *distinct[[0, -1]]))
+            (low, high), bounds = distinct[[0, -1]], table.bounds.get(column)
+            terms.append(slope := Slope(column, values.mean(), values.std(), low, high, bounds))
             if curved and len(distinct) >= _FEWEST_FOR_A_CURVE:
                 terms.append(Curve.of(slope, covariates))
     return terms

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from .._errors import quietly
+from .._errors import quietly, warn
+from .._options.spelling import keyword
 from .._threads import thread_map
 from .._types import Floats, Ints
 from .arrays import Array, cell_by_cell, fill_plainly
@@ -28,6 +29,7 @@ class Guides:
     covariates: dict[str, Array]  # floats with NaN for gaps, which broadcast to the stack
     positions: Floats | None  # of the slices, if they guide one another
     excluded: Array | None  # the marks of the cells that are excluded in every image
+    are_totals: bool = False  # as of rain, which says little of the slice before or after
 
 
 def fill_with_guides(
@@ -56,7 +58,7 @@ def fill_with_guides(
             [_like(values, np.broadcast_to(each, values.shape))[index] for each in filled],
             guides.positions is not None,
         )
-        result, found = _fill_series(series, guides.positions, options, target, progress)
+        result, found = _fill_series(series, guides, options, target, progress)
         results.append(result)
         has_holes |= found
     whole: Any = (results[0] if len(results) == 1 else np.stack(results)).reshape(values.shape)
@@ -82,12 +84,12 @@ def _without_gaps(covariate: Array, excluded: Array | None, options: FillOptions
 
 
 def _fill_series(
-    series: Series, positions: Floats | None, options: FillOptions, target: CellType, progress: bool
+    series: Series, guides: Guides, options: FillOptions, target: CellType, progress: bool
 ) -> tuple[Any, bool]:
     fill = _fill_lazily if isinstance(series.values, da.Array) else _fill_in_memory
     marks = None if series.marks is None else _like(series.values, series.marks)
     series = replace(series, values=_like(series.values, series.values), marks=marks)
-    if positions is None:
+    if (positions := guides.positions) is None:
         return fill(series, options, target, progress)
     order, empty = np.argsort(positions, kind="stable"), np.zeros(len(positions), bool)
     # A slice with no known cell is one hole, which is larger or farther from data than any limit.
@@ -96,6 +98,12 @@ def _fill_series(
         empty = _are_empty(series)
     is_between = (empty & ~empty.all())[order]
     known, between = order[~is_between], order[is_between]
+    if guides.are_totals and len(between):
+        warn(
+            f"{len(between)} of {len(order)} slices have no known cell, and were made up from "
+            "those before and after. A total such as a day's rain says little of the next, so "
+            f"leave them out, or give {keyword('fill_exterior', False)} to keep them empty."
+        )
     filled, has_holes = fill(series.take(known), options, target, progress)
     parts = [filled]
     for index in between.tolist():

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.covariate_checks import check_guide, without_spikes
 from .._errors import quietly, warn
 from .._options.spelling import option_name
 from .._threads import spans, thread_map
@@ -215,6 +216,13 @@ def fit_trends(
         residual, effects = image - np.tensordot(weights, completed[others], 1), np.zeros(0)
         if len(given):
             effects = covariate_weights(residual, given, holes[own], rows, columns)
+            if not effects.all():  # A few wrong cells are enough to hide an effect.
+                calm = np.array(list(map(without_spikes, given)))
+                again = covariate_weights(residual, calm, holes[own], rows, columns)
+                if np.count_nonzero(again) > np.count_nonzero(effects):
+                    effects, given = again, np.where(known[own], calm, given)
+            for name, guide, effect in zip(names, given, effects, strict=True):
+                check_guide(name, guide, image, holes[own], effect != 0)
             residual = residual - np.tensordot(effects[effects != 0], given[effects != 0], 1)
             if not effects.any() and holes[own].any() and not len(others):
                 warn(

@@ -17,8 +17,9 @@ from .._rasters.classes import classes_of
 from .._rasters.georeferencing import crs_of, lonlat_of, transform_of
 from .._rasters.missing import with_nan_gaps
 from .._rasters.projection import reproject
-from .._rasters.sampling import sample_raster
+from .._rasters.sampling import covariate_cells, sample_raster
 from .._types import Floats
+from .covariates.dates import are_totals, as_dates, band_dates, labels_of, slice_coordinates
 from .covariates.slices import Slices, blank_unmatched
 from .covariates.sources import named_covariates
 from .fill_inputs import image_dims
@@ -37,6 +38,8 @@ def guides_for(
     stack: xr.DataArray, covariates: Any, is_linked: bool, excluded: xr.Variable | None
 ) -> Guides | None:
     """The guides of a (..., y, x) stack, whose last slices guide one another if `is_linked`."""
+    if (dates := band_dates(stack)) is not None:
+        stack = stack.assign_coords(band=dates.values).rename(band="date of the band")
     rasters = {} if covariates is None else named_covariates(_labelled(covariates, stack))
     arrays = {
         label: array.set_dims(stack.dims).data
@@ -49,7 +52,8 @@ def guides_for(
     marks = None
     if excluded is not None and excluded.ndim == 2:
         marks = excluded.transpose(*stack.dims[-2:]).data.astype(np.uint8) * np.uint8(EXCLUDED)
-    return Guides(arrays, _positions(stack, stack.dims[-3]) if is_linked else None, marks)
+    positions = _positions(stack, stack.dims[-3]) if is_linked else None
+    return Guides(arrays, positions, marks, are_totals(stack.name, stack.attrs))
 
 
 def _labelled(covariates: Any, stack: xr.DataArray) -> Any:
@@ -71,11 +75,10 @@ def _labelled(covariates: Any, stack: xr.DataArray) -> Any:
 
 def _positions(stack: xr.DataArray, dim: Hashable) -> Floats:
     """Where the slices lie: at their times or numbers, or else evenly in their order."""
-    labels = stack[dim].values
-    if labels.dtype.kind in "mM" or isinstance(stack.indexes.get(dim), xr.CFTimeIndex):
+    dates = as_dates(labels_of(stack[dim].variable))
+    labels = stack[dim].values if dates is None else dates.values
+    if dates is not None or labels.dtype.kind == "m":
         labels = (labels - labels[0]).astype("m8[us]") / np.timedelta64(1, "s")
-    elif getattr(stack.indexes.get(dim), "tz", None) is not None:
-        labels = stack.indexes[dim].asi8
     if labels.dtype.kind in "iuf" and np.isfinite(labels).all():
         return labels.astype(np.float64)
     return np.arange(len(labels), dtype=np.float64)
@@ -86,10 +89,18 @@ def _on_grid(
 ) -> Iterator[tuple[str, xr.Variable]]:
     """The covariate as floats with the stack's dimensions. Each band and class is one more."""
     own, dims = image_dims(raster), (stack.dims[-2], stack.dims[-1])
-    raster, classes = raster.transpose(..., *own), classes_of(raster)
+    slices = Slices(
+        sizes={dim: stack.sizes[dim] for dim in stack.dims[:-2] if dim != "band"},
+        labels=slice_coordinates(stack.coords.variables, stack.dims[:-2]),
+        outcome="filled without it",
+        remedy="give each as a covariate of its own",
+        name=stack.name,
+        attrs=stack.attrs,
+    )
+    raster, classes = slices.with_dated_bands(name, raster).transpose(..., *own), classes_of(raster)
     grid, widths = image_of(stack, dims), None
     if _is_same_grid(image_of(raster, own), grid):
-        values = with_nan_gaps(raster, np.float64)
+        values = with_nan_gaps(raster, np.float64) if classes else covariate_cells(raster)
     else:
         target = raster_target(_placed(name, grid))
         chunks = tuple(working_chunks(stack.data)) if stack.chunks else None
@@ -98,16 +109,11 @@ def _on_grid(
         )
         widths = _cell_widths(raster, target)
     others = raster.dims[:-2]
-    labels = {dim: raster[dim].variable for dim in others if dim in raster.coords}
+    labels = {key: c.variable for key, c in raster.coords.items() if key in others or not c.ndim}
     placed = xr.DataArray(values, labels, (*others, *dims))
     # A single image guides every slice, whatever its date, and so does every band.
-    placed = placed.squeeze([dim for dim in others if placed.sizes[dim] == 1])
-    slices = Slices(
-        sizes={dim: stack.sizes[dim] for dim in stack.dims[:-2] if dim != "band"},
-        labels=stack.indexes,
-        outcome="filled without it",
-        remedy="give each as a covariate of its own",
-    )
+    slices.warn_of_other_date(name, placed, single := [d for d in others if placed.sizes[d] == 1])
+    placed = placed.squeeze(single, drop=True)
     for label, matched in slices.match(name, placed, dims).items():
         array = blank_unmatched(matched.variable, matched)
         if classes is not None:

@@ -14,7 +14,7 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, InputTypeError
+from .._errors import InputError, InputTypeError, warn
 from .._geometry.masks import PolygonMask
 from .._geometry.targets import Target
 from .._options.spelling import option_name
@@ -144,6 +144,11 @@ def _inside_polygons(option: str, given: Any, raster: xr.DataArray, dims: Dims) 
     """The cells whose centres the polygons cover. Those with no CRS are in the raster's."""
     shapes, own_crs = shapes_in(given, option, "polygons, a path or an array of booleans")
     grid = raster_target(image_of(raster, dims))
+    if own_crs is not None and grid.crs is None:
+        warn(
+            f"{option_name(option)} is in {own_crs.name}, but the raster has no CRS, and was taken "
+            "to be in the same. Declare the raster's with rio.write_crs() or gdal_edit."
+        )
     mask = polygon_mask(option, shapes, own_crs, grid)
     if raster.chunks is None:
         return xr.Variable(dims, _covered(mask, grid.target))

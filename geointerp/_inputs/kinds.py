@@ -1,12 +1,15 @@
 """Match a model to the kind of value that a variable holds, and say when it lacks an option."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
 from .._contracts import Predictor
-from .._data.kinds import Classes, ValueKind
+from .._data.kinds import Classes, Continuous, ValueKind
 from .._engine.fitting import FittedSlices
 from .._errors import warn
 from .._geometry.cells import Cells
@@ -29,6 +32,36 @@ def kind_of(variable: InputVariable, model: Model) -> ValueKind:
     if period and not (model.period or model.limits):
         warn_of_direction(variable.name, period, variable.values)
     return model.kind
+
+
+def checked_readings(variable: InputVariable, kind: ValueKind) -> Any:
+    """The stations' values. An impossible one is refused here, where its labels are known."""
+    values = variable.values
+    if variable.points is None or not isinstance(kind, Continuous) or kind == Continuous():
+        return values
+    check = partial(_checked_block, kind, replace(variable, values=None))
+    if isinstance(values, da.Array):
+        return values.map_blocks(check, meta=np.empty((0,) * values.ndim))
+    return check(values)
+
+
+def _checked_block(
+    kind: Continuous, variable: InputVariable, values: Floats, block_info: Any = None
+) -> Floats:
+    def locate(within: tuple[int, ...]) -> str:
+        starts = [start for start, _ in block_info[0]["array-location"]] if block_info else 0
+        *slices, station = place = tuple(np.add(within, starts))
+        labels = [
+            f"{dim} {variable.coords[dim].to_index()[k] if dim in variable.coords else k}"
+            for dim, k in zip(variable.dims, slices, strict=True)
+        ]
+        index, rows, (x, y) = variable.index, variable.rows, variable.points[station]  # type: ignore[index]
+        if index is not None and rows is not None:
+            labels.append(f"{index.name or 'row'} {index[rows[place[-rows.ndim :]]]}")
+        return f"{', '.join(labels)} (x {x:.8g}, y {y:.8g})"
+
+    kind.check(values, locate)
+    return values
 
 
 def warn_if_negative(

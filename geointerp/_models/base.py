@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Self, TypeVar, cast, get_args
 
@@ -59,6 +60,13 @@ class Model(ABC):
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
         return f"{type(self).__qualname__}({options})"
+
+    def __sklearn_clone__(self) -> Self:
+        return copy(self)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Every argument of the constructor, as scikit-learn asks for them."""
+        return {option.name: getattr(self, option.name) for option in fields(self)}
 
     @property
     def options(self) -> dict[str, Any]:

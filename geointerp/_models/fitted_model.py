@@ -12,6 +12,7 @@ from .._calibration.statistics import Uncertainty, check_level
 from .._checks import as_points
 from .._contracts import Predictor
 from .._data.covariates import encode_table
+from .._drift.coefficients import Coefficients
 from .._errors import InputError
 from .._geometry.cells import Cells
 from .._options.spelling import option_name
@@ -56,9 +57,12 @@ class FittedModel:
 
         A slope is in the reading's unit for each of the covariate's, and is 0 if it did not help.
         A class is listed as "name=class". A polynomial's coefficients belong to 1, x, y, x², xy,
-        …, in the coordinates after any rescaling; those of a local RBF are None.
+        …, in the coordinates after any rescaling; those of a local RBF are None. Trend's are
+        always that array, in which a covariate's effect is found by its name.
         """
         drift, is_blend = self._report.drift, hasattr(self._report.method, "members")
+        if getattr(method := self._report.method, "names_its_effects", False):
+            return Coefficients.of(method.coefficients, drift.effects if drift else {})
         return drift.effects if drift and not is_blend else self._of_method("coefficients")
 
     @property

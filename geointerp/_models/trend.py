@@ -80,6 +80,8 @@ class Trend(Model):
 class FittedTrend(Fitted[Trend]):
     """A trend surface fitted to stations."""
 
+    names_its_effects = True  # its `coefficients` stay an array when there are covariates
+
     def __init__(self, model: Trend, data: Observations) -> None:
         super().__init__(model, data)
         sites, values = self._metric_sites, data.values

@@ -1,6 +1,6 @@
 """Sample a raster at a target's cells, whatever the grid and CRS of either, chunk by chunk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import Any
 
@@ -15,6 +15,7 @@ from pyproj import CRS
 from scipy.spatial import cKDTree
 
 from .._dask import array_from_graph
+from .._data.covariate_checks import without_markers
 from .._errors import InputError
 from .._geometry.space import EARTH
 from .._geometry.targets import Grid, Points, Target
@@ -33,7 +34,7 @@ from .georeferencing import (
 from .missing import with_nan_gaps
 from .projection import reproject, space_of
 
-_CHUNK_SIDE = 1024  # of arrays that have no chunks; locating a chunk's cells takes about 100 MiB
+CHUNK_SIDE = 1024  # of arrays that have no chunks; locating a chunk's cells takes about 100 MiB
 _SAME_CELL = 1e-6  # a smaller offset, in cells, is the rounding of the coordinates
 _Contribution = tuple[Ints, Floats, Floats]  # target cells, their weighted sums and their weights
 
@@ -55,16 +56,27 @@ def sample_raster(
     check_crs_is_readable(raster, "covariates")
     dims, locator = spatial_dims(raster), _Locator.of(raster, crs)
     if raster.chunks is None:
-        raster = raster.chunk(dict.fromkeys(dims, _CHUNK_SIDE))
-    source = da.moveaxis(with_nan_gaps(raster, np.float64), raster.get_axis_num(dims), (-2, -1))
+        raster = raster.chunk(dict.fromkeys(dims, CHUNK_SIDE))
+    cells = with_nan_gaps(raster, np.float64) if nearest else covariate_cells(raster)
+    source = da.moveaxis(cells, raster.get_axis_num(dims), (-2, -1))
     if "scale_factor" in raster.attrs or "add_offset" in raster.attrs:
         scale, offset = raster.attrs.get("scale_factor", 1), raster.attrs.get("add_offset", 0)
         source = source if (scale, offset) == (1, 0) else source * scale + offset
-    side = _CHUNK_SIDE if len(target.shape) == 2 else _CHUNK_SIDE**2
+    side = CHUNK_SIDE if len(target.shape) == 2 else CHUNK_SIDE**2
     chunks = chunks or da.core.normalize_chunks(side, target.shape)
     if (window := locator.aligned_window(target)) is not None:
         return source[..., *window].rechunk((*source.chunks[:-2], *chunks))
+    if (closed := locator.around_the_globe()) is not None:
+        source, locator = da.concatenate([source, source[..., :1]], axis=-1), closed
     return _resampled(source, locator, target, chunks, nearest)
+
+
+def covariate_cells(raster: xr.DataArray) -> Any:
+    """The values as floats, lazy if they were, with NaN for nodata whether declared or not."""
+    cells, name = with_nan_gaps(raster, np.float64), str(raster.name or "")
+    if isinstance(cells, da.Array):
+        return cells.map_blocks(without_markers, name, meta=np.empty((0,) * cells.ndim))
+    return without_markers(cells, name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +129,17 @@ class _Locator:
         if self.transform is None:
             return float(self.axes[1][[0, -1]].mean())
         return self.transform.c + self.transform.a * self.shape[1] / 2
+
+    def around_the_globe(self) -> "_Locator | None":
+        """If the columns span 360°, the locator of the raster with its first one repeated last."""
+        (rows, columns), space = self.shape, space_of(self.crs)
+        if self.curvilinear or not space.is_spherical or is_rotated(self.transform):
+            return None
+        step = self.transform.a if self.transform else np.diff(self.axes[1]).mean()
+        if abs(space.period / abs(step) - columns) > 0.1:
+            return None
+        axes = self.axes and (self.axes[0], np.append(self.axes[1], self.axes[1][-1] + step))
+        return replace(self, shape=(rows, columns + 1), axes=axes)
 
     def aligned_window(self, target: Target) -> tuple[slice, ...] | None:
         """The raster's cells that are exactly those of the target, if there are such."""

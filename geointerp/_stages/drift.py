@@ -88,6 +88,8 @@ class FittedWithDrift(Stage):
         return self.inner.variance(self._for_residuals(cells))
 
     def evaluate(self, cells: Cells) -> Estimate:
+        if self._drift is not None and cells.covariates is not None:
+            self._drift.warn_if_extrapolated(cells.covariates)
         values, counts = self.inner.evaluate(self._for_residuals(cells))
         return Estimate(values + _at(self._drift, cells.covariates), counts)
 

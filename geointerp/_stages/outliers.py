@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from .._contracts import Estimator, Predictor, Report
 from .._data.kinds import Continuous, Direction
 from .._data.observations import Observations
 from .._errors import quietly, warn
+from .._geometry.kd_tree import tree_of
 from .._geometry.sites import Sites
 from .._selection.holdouts import Exclusions, leave_one_out
 from .._threads import spans, thread_map
@@ -24,6 +27,7 @@ _FEWEST_STATIONS = 10  # with fewer, there is no telling what error is usual
 _NEIGHBORS = 16  # whose errors show what is usual
 _CLOSEST = 7  # whose median is the first guess
 _SPREAD_SHARE = 0.25  # of the neighbours' spread: no error is expected to be smaller
+_LARGEST_GROUP = 0.2  # of the stations; more that differ from the rest are a region of their own
 _PASSES = 3
 _BATCH = 16_384
 _MEDIAN_TO_SIGMA, _QUARTILE_TO_SIGMA = 1.4826, 0.8693  # for the sizes of normal errors
@@ -95,7 +99,11 @@ class _Judge:
             self._scaled = Transform.of(transform, values).forward
         if (variance := data.variance) is not None:
             self._sigma = np.abs(self.errors(values + np.sqrt(variance)))
+        # Dry gauges agree exactly, which says nothing of how much wet ones differ.
+        self._is_free = ~np.isin(values, [0, *(x for x in limits or () if x is not None)])
         distances, self.neighbors = _neighbors(sites)
+        if (is_apart := self._are_apart(distances)).any():
+            distances, self.neighbors = _neighbors_among(sites, ~is_apart)
         around = values[self.neighbors[:, :_CLOSEST]]
         if isinstance(kind, Direction):
             around = values[:, None] + kind.shortest(around - values[:, None])
@@ -105,8 +113,27 @@ class _Judge:
         # A remote station is harder to predict than its neighbours are.
         gap = distances[:, :3].mean(axis=1)
         self._remoteness = np.sqrt(gap / np.median(gap[self.neighbors], axis=1)).clip(min=1)
-        # Dry gauges agree exactly, which says nothing of how much wet ones differ.
-        self._is_free = ~np.isin(values, [0, *(x for x in limits or () if x is not None)])
+
+    def _are_apart(self, distances: Floats) -> Bools:
+        """The small groups that a cliff parts from all around them, as a wrong unit does.
+
+        Their readings agree with one another, so they must not be one another's judges.
+        """
+        near, scaled, count = self.neighbors, self._scaled(self._values), len(self._values)
+        steps = np.abs(self._kind.shortest(scaled[:, None] - scaled[near]))
+        if not self._is_free.any():
+            return np.zeros(count, bool)
+        own, gaps = np.median(steps[:, :3], axis=1), distances[:, :3].mean(axis=1)
+        usual = np.maximum(np.median(own[near], axis=1), np.median(own[self._is_free]))
+        remoteness = np.sqrt(distances / np.median(gaps[near], axis=1, keepdims=True)).clip(min=1)
+        is_linked = steps <= _THRESHOLD * np.minimum(usual[:, None], usual[near]) * remoteness
+        rows, columns = np.nonzero(is_linked)
+        links = csr_array((np.ones(len(rows), bool), (rows, near[rows, columns])), (count, count))
+        groups = connected_components(links, directed=False)[1]
+        # An island has no neighbour outside itself.
+        is_cut_off = np.bincount(groups, (groups[near] != groups[:, None]).any(axis=1)) > 0
+        is_apart = (is_cut_off & (np.bincount(groups) <= _LARGEST_GROUP * count))[groups]
+        return is_apart if is_apart.mean() < 0.5 and usual.any() else np.zeros(count, bool)
 
     def allow_for(self, standard_errors: Floats) -> None:
         self._sigma = np.maximum(self._sigma, standard_errors)
@@ -130,6 +157,16 @@ class _Judge:
 def _neighbors(sites: Sites) -> tuple[Floats, Ints]:
     ranks = np.arange(2, min(_NEIGHBORS + 1, len(sites)) + 1)
     return sites.cached("screening", lambda: sites.tree.query(sites.points, ranks))
+
+
+def _neighbors_among(sites: Sites, is_kept: Bools) -> tuple[Floats, Ints]:
+    kept = np.flatnonzero(is_kept)
+    ranks = np.arange(1, min(_NEIGHBORS + 1, len(kept)) + 1)
+    distances, nearest = (
+        np.where(is_kept[:, None], found[:, 1:], found[:, :-1])  # without the station itself
+        for found in tree_of(sites.points[kept]).query(sites.points, ranks)
+    )
+    return distances, kept[nearest]
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ def gauges(rng):
     return frame.assign(elev=heights).set_axis([f"s{number}" for number in range(60)])
 
 
+@pytest.mark.filterwarnings("ignore:Left out 2 of 60")
 @pytest.mark.parametrize("has_raster", [True, False])
 def test_markers_are_named(gauges, dem, has_raster):
     options = {"covariates": dem if has_raster else ["elev"]}
@@ -39,6 +40,7 @@ def test_markers_are_named(gauges, dem, has_raster):
             frame.interp_idw("z", at=at, **options)
 
 
+@pytest.mark.filterwarnings("ignore:Left out 1 of 60")
 def test_a_marker_is_named_by_fit(gauges):
     table = gauges[["elev"]].where(gauges.elev != gauges.elev.iloc[3], -9999)
     with pytest.warns(GeointerpWarning, match="at row 3"):
@@ -47,7 +49,10 @@ def test_a_marker_is_named_by_fit(gauges):
 
 def test_a_summit_that_the_raster_confirms_is_no_marker(gauges, dem):
     summit = gauges.geometry.iloc[0]
+    dem = dem.copy()
+    dem[0, 0] = 9000
     gauges.loc["s0", "elev"] = dem.loc[summit.y, summit.x] = 9999
+    gauges["z"] = 15 - 0.0065 * gauges.elev
     with warnings.catch_warnings(action="error"):
         gauges.interp_idw("z", covariates=dem)
 
@@ -71,6 +76,7 @@ def test_class_names_with_spaces_match_their_own_raster(gauges, dem):
         gauges.assign(soil=np.char.upper(names)).interp_idw("z", covariates=soil)
 
 
+@pytest.mark.filterwarnings("ignore:The column 'elev' is far")
 def test_a_coordinate_follows_each_point_of_a_multipoint(gauges, dem):
     shapes = gauges.geometry.to_numpy().copy()
     shapes[0] = shapely.MultiPoint([(7, 7), (2000, 11)])

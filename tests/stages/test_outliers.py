@@ -83,3 +83,23 @@ def test_validation_screens_only_the_training_stations_and_scores_all(monkeypatc
     table = cross_validate(frame, IDW(outliers="drop")).predictions
     assert len(table) == 60 and len(seen) == 20 and max(seen) < 60
     assert table.predicted.abs().max() < 3
+
+
+@pytest.mark.parametrize("model", [Kriging(), IDW()], ids=["kriging", "idw"])
+@pytest.mark.parametrize("count", [4, 9, 25])
+@pytest.mark.parametrize(
+    "mistake", [lambda z: z + 273.15, lambda z: z * 10, lambda z: z * 0], ids=["K", "x10", "zero"]
+)
+def test_neighbours_with_one_mistake_do_not_hide_it(model, count, mistake):
+    frame = network(200)
+    frame["z"] += 12
+    group = frame.distance(frame.geometry[count]).sort_values().index[:count]
+    frame.loc[group, "z"] = mistake(frame.z[group])
+    assert flagged(frame, model) == sorted(group)
+
+
+def test_a_steep_hill_and_a_second_region_are_no_mistakes():
+    frame = network(300)
+    x, y = frame.geometry.x, frame.geometry.y
+    assert flagged(frame.assign(z=frame.z + 20 * np.exp(-((x - 5) ** 2 + (y - 5) ** 2) / 2))) == []
+    assert len(flagged(frame.assign(z=frame.z + 20 * (x > 6)))) < 10

@@ -1,6 +1,6 @@
 """Read a covariate's column, and check it against its raster."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 import dask.array as da
@@ -8,7 +8,8 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from ..._data.covariates import Covariate, encode, is_categorical, warn_of_far_values
+from ..._data.covariate_checks import RowsAt, listed_rows, without_far_values
+from ..._data.covariates import Covariate, encode, is_categorical
 from ..._errors import InputError, warn
 from ..._rasters.classes import classes_of
 from ..._rasters.missing import with_nan_gaps
@@ -20,6 +21,7 @@ from ..stations.variable import InputVariable
 Data: TypeAlias = gpd.GeoDataFrame | xr.DataArray | xr.Dataset
 Array = Floats | da.Array
 
+_MOST_DIFFERENCE = 0.5  # of the raster's range; surveyed heights in four countries reach 0.2
 _UNIT_RATIO = 2  # below that of feet to metres, and above what a coarse raster does to heights
 
 
@@ -57,31 +59,32 @@ def with_classes(name: str, classes: dict[int, str] | None) -> Covariate:
     return Covariate(name, labels or None)
 
 
-def check_at_stations(
+def completed_at_stations(
     kind: Covariate, column: Array, sampled: Floats | float, variable: InputVariable
-) -> None:
-    index, rows = variable.index, variable.rows
-    if isinstance(column, np.ndarray) and index is not None and rows is not None:
-        column = np.broadcast_to(column, variable.values.shape)
+) -> Array:
+    index, rows, shape = variable.index, variable.rows, variable.values.shape
+    if not isinstance(column, np.ndarray) or index is None or rows is None:
+        return np.where(np.isnan(column), sampled, column)
 
-        def rows_at(positions: Ints) -> list[object]:
-            return list(index[np.broadcast_to(rows, column.shape).flat[positions]])
+    def rows_at(positions: Ints) -> list[object]:
+        return list(index[np.broadcast_to(rows, shape).flat[positions]])
 
-        check_column(kind, column, sampled, rows_at, "at the stations")
+    return completed(kind, np.broadcast_to(column, shape), sampled, rows_at, "at the stations")
 
 
-def check_column(
-    kind: Covariate,
-    column: Floats,
-    raster: Floats | float,
-    rows_at: Callable[[Ints], list[object]],
-    where: str,
-) -> None:
-    """`raster` holds the raster's values at the same points, or NaN. `where` names the points."""
+def completed(
+    kind: Covariate, column: Floats, raster: Floats | float, rows_at: RowsAt, where: str
+) -> Floats:
+    """The column, checked against the raster's values at the same points, which fill its gaps.
+
+    They are NaN if there is no raster. `where` names the points.
+    """
     column, raster = np.broadcast_arrays(column, raster)
     if kind.classes is None:
-        is_far = warn_of_far_values(kind.name, column, raster, rows_at)
-        _check_same_unit(kind.name, column[~is_far], raster[~is_far], where)
+        column = without_far_values(kind.name, column, raster, rows_at)
+        _check_same_unit(kind.name, column, raster, where)
+        _warn_of_disagreement(kind.name, column, raster, rows_at)
+    return np.where(np.isnan(column), raster, column)
 
 
 def warn_if_no_class_is_shared(kind: Covariate, column: Floats, classes: dict[int, str]) -> None:
@@ -111,4 +114,19 @@ def _check_same_unit(name: str, column: Floats, raster: Floats, where: str) -> N
             f"The column {name!r} and its raster seem to have different units: {where} "
             f"the column runs from {column.min():.4g} to {column.max():.4g}, and the raster from "
             f"{raster.min():.4g} to {raster.max():.4g}. Convert one, or drop the column."
+        )
+
+
+def _warn_of_disagreement(name: str, column: Floats, raster: Floats, rows_at: RowsAt) -> None:
+    """Either of the two may be the wrong one, so the column stays as it is."""
+    both = np.isfinite(column + raster)
+    if both.sum() < 10:
+        return
+    sizes = np.abs(column - raster - np.median((column - raster)[both]))
+    is_far = sizes > max(_MOST_DIFFERENCE * np.ptp(raster[both]), 10 * np.median(sizes[both]))
+    if is_far.any() and np.ptp(raster[both]):
+        warn(
+            f"The column {name!r} is far from its raster at {listed_rows(rows_at, is_far)}, such "
+            f"as {column[is_far][0]:g} for {raster[is_far][0]:.4g}. Check those values and "
+            "positions, or make the values NaN to use the raster's."
         )

@@ -1,6 +1,6 @@
 """Find covariates and standard errors at the stations, and covariates at the target."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -29,20 +29,21 @@ from ..._rasters.source_file import GDAL_CACHE
 from ..._reading.names import find_column, matching
 from ..._reading.rasters import as_raster
 from ..._types import Floats
-from ..kinds import kind_of
+from ..kinds import checked_readings, kind_of
 from ..stations.from_geopandas import columns_of, numbers_in
 from ..stations.variable import InputVariable
 from ..targets.labelled import LabelledTarget, raster_target
 from .columns import (
     Array,
     Data,
-    check_at_stations,
-    check_column,
     column_for,
+    completed,
+    completed_at_stations,
     read_column,
     warn_if_no_class_is_shared,
     with_classes,
 )
+from .dates import as_dates, band_dates, labels_of, slice_coordinates
 from .slices import Slices, blank_unmatched
 from .sources import CovariateSources, listed_sources, named_covariates
 
@@ -73,11 +74,11 @@ class CovariateSet:
         return any(name in matching(each, columns_of(self.data)) for each in given)
 
     def at_stations(self, variable: InputVariable) -> "StationCovariates":
-        rasters = {
-            own: band
-            for name, raster in self.rasters.items()
-            for own, band in _matched(name, raster, variable).items()
-        }
+        rasters: dict[str, xr.DataArray | None] = {}
+        slices = _slices_of(self.data, variable)
+        for name, raster in self.rasters.items():
+            bands = None if raster is None else slices.match(name, raster, spatial_dims(raster))
+            rasters.update(bands or dict.fromkeys([name]))
         if variable.name in rasters and variable.name in columns_of(self.data):
             raise InputError(
                 f"{variable.name!r} is both the reading and a covariate, so it would explain "
@@ -86,7 +87,7 @@ class CovariateSet:
         found = [self._covariate(name, raster, variable) for name, raster in rasters.items()]
         sigma = None if self.sigma is None else self._sigma(variable)
         arrays = {kind: values for values, kind in found}
-        return StationCovariates(variable, arrays, list(rasters.values()), sigma)
+        return StationCovariates(variable, arrays, list(rasters.values()), sigma, slices)
 
     def _covariate(
         self, name: str, raster: xr.DataArray | None, variable: InputVariable
@@ -98,8 +99,7 @@ class CovariateSet:
             column, kind = read_column(self.data, own, kind, variable)
         if raster is None:
             assert column is not None
-            check_at_stations(kind, column, np.nan, variable)
-            return column, kind
+            return completed_at_stations(kind, column, np.nan, variable), kind
         if kind.classes and not classes and any(label != f"{c:g}" for c, label in kind.classes):
             raise InputError(
                 f"The column {name!r} holds text, but its raster names no classes. Give the "
@@ -124,8 +124,7 @@ class CovariateSet:
             warn(message)
         if column is None:
             return values, kind
-        check_at_stations(kind, column, values, variable)
-        return np.where(np.isnan(column), values, column), kind
+        return completed_at_stations(kind, column, values, variable), kind
 
     def _sigma(self, variable: InputVariable) -> Array:
         if isinstance(self.sigma, Real) and self.sigma not in columns_of(self.data):
@@ -148,13 +147,24 @@ class StationCovariates:
     arrays: dict[Covariate, Array]  # each broadcasts to the variable's values, as `sigma` does
     rasters: list[xr.DataArray | None]
     sigma: Array | None
+    slices: Slices
 
     def table(self, model: Model) -> StationTable:
         """The readings with all that belongs to them. It is lazy only if they are."""
+        kind, index, rows = kind_of(self.variable, model), self.variable.index, self.variable.rows
+        names = None
+        if self.arrays and index is not None and rows is not None and rows.size:
+            # A long table's station is called after its first row.
+            rows = rows.reshape(-1, rows.shape[-1])
+            is_read = (
+                True if len(rows) == 1 else np.isfinite(self.variable.values).reshape(rows.shape)
+            )
+            names = index.to_numpy()[np.where(is_read, rows, len(index) - 1).min(axis=0)]
         table = StationTable(
             points=self.variable.points,
-            values=self.variable.values,
-            kind=kind_of(self.variable, model),
+            values=checked_readings(self.variable, kind),
+            kind=kind,
+            names=names,
             covariates=self.arrays,
             sigma=self.sigma,
         )
@@ -177,7 +187,7 @@ class StationCovariates:
             if raster is None and fills_holes:
                 arrays.append(self.arrays[kind])
                 continue
-            raster = _variable_of(given, kind.name, self.variable) if raster is None else raster
+            raster = _variable_of(given, kind.name, self.slices) if raster is None else raster
             arrays.append(_sampled(raster, kind, self.variable, labelled, chunks))
         return arrays if chunks else [np.asarray(array) for array in arrays]
 
@@ -198,36 +208,50 @@ class StationCovariates:
             if classes := classes_of(raster):
                 warn_if_no_class_is_shared(found, column, classes)
         where = f"at the points of {option_name('at')}"
-        check_column(kind, column, sampled, lambda i: list(points.index[i % len(points)]), where)
-        return np.where(np.isnan(column), sampled, column)
+        return completed(kind, column, sampled, lambda i: points.index[i % len(points)], where)
 
 
-def _variable_of(like: Any, name: str, variable: InputVariable) -> xr.DataArray:
+def _variable_of(like: Any, name: str, slices: Slices) -> xr.DataArray:
     template = (
         None
         if like is None or isinstance(like, gpd.GeoDataFrame | gpd.GeoSeries)
         else as_raster(like, "like")
     )
-    if template is None or (own := column_for(name, template, variable.name)) is None:
+    if template is None or (own := column_for(name, template, slices.name)) is None:
         raise InputError(
             f"The covariate {name!r} is known only at the stations. Give it a raster in "
             f"{keyword('covariates')}, or give {keyword('at')} points that have this column."
         )
-    return _matched(name, template[own], variable)[name]  # type: ignore[return-value]
+    return slices.match(name, template[own], spatial_dims(template[own]))[name]
 
 
-def _matched(
-    name: str, raster: xr.DataArray | None, variable: InputVariable
-) -> Mapping[str, xr.DataArray | None]:
-    if raster is None:
-        return {name: None}
-    slices = Slices(
+def _slices_of(data: Data, variable: InputVariable) -> Slices:
+    labels, bounds = slice_coordinates(variable.coords, variable.dims), {}
+    for dim in labels.keys() & set(variable.dims):
+        if isinstance(data, gpd.GeoDataFrame):
+            # The column still knows its zone and its periods, which the result's labels do not.
+            if isinstance(data[dim].dtype, pd.DatetimeTZDtype):
+                labels[dim] = pd.factorize(data[dim], sort=True)[1]
+            elif isinstance(data[dim].dtype, pd.PeriodDtype):
+                periods = pd.factorize(data[dim], sort=True)[1]
+                bounds[dim] = periods.to_timestamp(), (periods + 1).to_timestamp()
+        elif (name := (data[dim].encoding | data[dim].attrs).get("bounds")) in columns_of(data):
+            start, end = (
+                as_dates(labels_of(each)) for each in data[name].variable.transpose(..., dim)
+            )
+            if start is not None and end is not None:
+                bounds[dim] = start, end
+    if variable.raster is not None and (dates := band_dates(variable.raster)) is not None:
+        labels["band"] = dates
+    return Slices(
         sizes=dict(zip(variable.dims, variable.values.shape, strict=False)),
-        labels=xr.Coordinates(variable.coords).indexes,
+        labels=labels,
         outcome="NaN",
         remedy=f"give {keyword('by')}",
+        name=variable.name,
+        attrs=variable.attrs,
+        bounds=bounds,
     )
-    return slices.match(name, raster, spatial_dims(raster))
 
 
 def _sampled(

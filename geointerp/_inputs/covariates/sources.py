@@ -76,6 +76,6 @@ def _rasters(name: str | None, source: RasterSource) -> list[tuple[str, xr.DataA
     else:
         found = {f"{name}_{own}" if name else str(own): raster[own] for own in names}
     return [
-        (key, array.squeeze("band") if array.sizes.get("band") == 1 else array)
+        (key, (array.squeeze("band") if array.sizes.get("band") == 1 else array).rename(key))
         for key, array in found.items()
     ]
