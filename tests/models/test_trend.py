@@ -7,7 +7,7 @@ from geointerp import InputError, Trend
 from geointerp._geometry.space import EARTH
 from geointerp._selection import holdouts
 from tests.models.radial_cases import AWKWARD, refitted, wave
-from tests.stations import held_out
+from tests.stations import data_of, held_out
 
 BASES = ["polynomial", "legendre", "fourier"]
 
@@ -69,7 +69,7 @@ def test_automatic_degree(rng):
 @pytest.mark.parametrize("count", [7, 40])
 def test_held_out_equals_refitting(rng, count):
     fitted = Trend(2).fit(rng.random((count, 2)), rng.normal(size=count))
-    trials = holdouts.exclude_within(fitted._metric_sites, np.arange(count), 0.25)
+    trials = holdouts.exclude_within(data_of(fitted).sites, np.arange(count), 0.25)
     assert_allclose(held_out(fitted, trials), refitted(fitted, trials), rtol=1e-6)
 
 
