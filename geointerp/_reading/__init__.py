@@ -16,7 +16,7 @@ from .._options.spelling import keyword, option_name
 from .advice import about_file
 from .files import read_table
 from .joining import identifiers_in, join
-from .side_by_side import two_tables
+from .second_table import two_tables
 from .stations import to_stations
 from .table import RawTable, ReadOptions
 

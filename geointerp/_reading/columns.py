@@ -107,6 +107,7 @@ def _with_traces(
         return None
     values = parse_number_column(name, numbers, table, options)
     signs = np.array([result.sign if result else "" for result in results])
+    table.censored[name] = np.isin(signs, ["<", ">"])[indices]
     return pd.Series(
         substituted(name, values[indices], signs[indices], options.trace), column.index
     )

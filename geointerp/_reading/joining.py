@@ -46,7 +46,7 @@ def join(table: RawTable, stations: gpd.GeoDataFrame, options: ReadOptions) -> g
     shape = _from_wide if link.reading_column is None else _from_long
     readings, rows = shape(frame, link, table, options)
     warn_of_sentinels(readings)
-    apply_qualifiers(readings, options.trace)
+    apply_qualifiers(readings, table.censored, options.trace)
 
     placed = stations.take(rows).reset_index(drop=True)
     renamed = {name: f"{name}_station" for name in stations if name in readings}

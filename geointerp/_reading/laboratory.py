@@ -1,7 +1,7 @@
 """Results that are not plain numbers, such as <0.5 or ND, and the columns that qualify results."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 from .._errors import warn
 from .._options.spelling import keyword
 from .._rasters.grid_mapping import metres_in
+from .._types import Bools
 from .identifiers import is_identifier_name, is_time_name
-from .names import listed, role_of, split_name, words
+from .names import coordinate_pairs, listed, split_name, words
 from .numbers import UNIT, is_number
 
 _LIMIT = r"(?:the )?(?:[mr]?dl|m?rl|lo[dqr]|pql|bg|ng|(?:detection|reporting) limits?|detection)"
@@ -68,8 +69,11 @@ def substituted(name: Hashable, numbers: np.ndarray, signs: np.ndarray, trace: f
     return np.where(signs != "<", numbers, np.where(np.isnan(numbers), trace, numbers / 2))
 
 
-def apply_qualifiers(frame: pd.DataFrame, trace: float | None) -> None:
-    """Read a result as <0.5 where the column beside it says so, or warn if there is no `trace`."""
+def apply_qualifiers(frame: pd.DataFrame, done: Mapping[str, Bools], trace: float | None) -> None:
+    """Read a result as <0.5 where the column beside it says so, or warn if there is no `trace`.
+
+    `done` marks the cells that had a qualifier of their own.
+    """
     for name, column in frame.select_dtypes(exclude=["number", "datetime", "datetimetz"]).items():
         signs = _signs_in(str(name), column)
         if signs is None or not (results := _described_by(name, frame, _QUALIFIER_NAME)):
@@ -78,7 +82,11 @@ def apply_qualifiers(frame: pd.DataFrame, trace: float | None) -> None:
         is_symbol = column.isin(["<", ">"]).any()
         place = frame.columns.get_loc(name) + (0.25 if is_symbol else -0.25)
         result = min(results, key=lambda other: abs(frame.columns.get_loc(other) - place))
-        found = f"{name!r} marks {np.isin(signs, ['<', '>']).sum():,} value(s) of {result!r} as"
+        if len(own := done.get(str(result), ())) == len(signs):
+            signs = np.where(own, "", signs)
+        if frame[result].dtype.kind not in "iuf" or not (count := np.isin(signs, ["<", ">"]).sum()):
+            continue
+        found = f"{name!r} marks {count:,} value(s) of {result!r} as"
         if trace is None:
             warn(
                 f"{found} beyond a limit of detection, but they were kept as they are. Give "
@@ -109,17 +117,34 @@ def _signs_in(name: str, column: pd.Series) -> np.ndarray | None:
 
 def _described_by(name: Hashable, frame: pd.DataFrame, kind: re.Pattern[str]) -> list[Hashable]:
     """The columns of numbers that a column of qualifiers or units is likeliest to be about."""
+    pairs = coordinate_pairs(list(map(str, frame)))
+    coordinates = {axis for group in pairs for pair in group for axis in pair}
     numeric = {
         other: words(split_name(str(other))[0])
-        for other in frame.select_dtypes("number")
-        if not (is_identifier_name(str(other)) or is_time_name(str(other)) or role_of(str(other)))
+        for other, column in frame.items()
+        if other not in (name, *coordinates)
+        and not (is_identifier_name(str(other)) or is_time_name(str(other)))
+        and _holds_results(column)
     }
-    subject = set(kind.sub("", words(str(name))).split())
-    results = {other: set(text.split()) for other, text in numeric.items()}
-    if named := [other for other, own in results.items() if own and own <= subject]:
+    subject = kind.sub("", words(str(name))).split()
+
+    def is_subject(word: str) -> bool:
+        return any(word == own or (len(own) > 3 and word.startswith(own)) for own in subject)
+
+    if named := [
+        other for other, own in numeric.items() if own and all(map(is_subject, own.split()))
+    ]:
         return named
     others = [other for other, text in numeric.items() if not _OTHER_NUMBERS.search(text)]
     return [other for other in others if _RESULT_NAME.search(numeric[other])] or others
+
+
+def _holds_results(column: pd.Series) -> bool:
+    """Whether it holds numbers, even if a stray word or a limit has left them as text."""
+    if column.dtype.kind != "O" or column.dtype == "geometry":
+        return column.dtype.kind in "iuf"
+    cells = [str(cell) for cell in column.iloc[:1000].dropna().iloc[:20]]
+    return any(is_number(cell) or (cell[-1:].isdecimal() and parse_result(cell)) for cell in cells)
 
 
 def warn_of_mixed_units(frame: pd.DataFrame, readings: Hashable, by: Sequence[Hashable]) -> None:
@@ -130,18 +155,18 @@ def warn_of_mixed_units(frame: pd.DataFrame, readings: Hashable, by: Sequence[Ha
             continue
         if readings not in _described_by(name, frame, _UNIT_NAME):
             continue
-        keys = list(dict.fromkeys([name, *groups]))
-        rows = frame.loc[frame[readings].notna(), keys].dropna().drop_duplicates()
-        cells = rows[name].astype(str).str.strip()
+        parts = [column, *(frame[key] for key in groups)]
+        rows = pd.concat(parts, axis=1, ignore_index=True)[frame[readings].notna().to_numpy()]
+        rows = rows.dropna().drop_duplicates().astype(str)
+        rows = rows[rows[0].str.strip() != ""]
         # A unit may also be one of rock, or of administration.
-        is_unit = [bool(_UNIT_CELL.fullmatch(cell) or metres_in(cell)) for cell in cells]
-        units = rows.assign(**{"": cells.map(_spelled_alike)})[cells != ""].drop_duplicates(
-            [*groups, ""]
-        )
-        mixed = units[units.duplicated(groups, keep=False)] if groups else units
+        is_unit = [bool(_UNIT_CELL.fullmatch(cell.strip()) or metres_in(cell)) for cell in rows[0]]
+        alike = pd.concat([rows[0].map(_spelled_alike), rows.iloc[:, 1:]], axis=1)
+        distinct = rows[~alike.duplicated()]
+        mixed = distinct[distinct.duplicated(rows.columns[1:], keep=False)] if groups else distinct
         if len(mixed) > 1 and 2 * sum(is_unit) > len(is_unit):
             warn(
-                f"The column {name!r} holds several units, {listed(mixed[name].unique(), 5)}, but "
+                f"The column {name!r} holds several units, {listed(mixed[0].unique(), 5)}, but "
                 f"{readings!r} was interpolated as if it had one. Convert the readings, or select "
                 "those of one unit."
             )

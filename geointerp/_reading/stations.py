@@ -14,6 +14,7 @@ from .columns import infer_dtype, to_integers_if_exact, warn_of_sentinels
 from .crs import resolve_crs
 from .laboratory import apply_qualifiers
 from .positions import Positions, find_positions
+from .second_table import start_of_table_below
 from .table import RawTable, ReadOptions
 
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|mean|average|mittel)\s*:?", re.I)
@@ -24,6 +25,9 @@ def to_stations(table: RawTable, options: ReadOptions) -> gpd.GeoDataFrame:
     original = table.frame
     table.frame = drop_blank_and_total_rows(original)
     positions = find_positions(table, options)
+    if (end := start_of_table_below(table.frame, positions)) is not None:
+        table.frame = table.frame.iloc[:end]
+        positions = find_positions(table, options)
     as_written = positions.x, positions.y
     crs, kept = resolve_crs(positions, table, options)
     rows = slice(None) if kept.all() else kept
@@ -41,7 +45,7 @@ def to_stations(table: RawTable, options: ReadOptions) -> gpd.GeoDataFrame:
     frame = frame.rename(columns={"geometry": "geometry_text"})
     in_degrees = crs is not None and crs.is_geographic
     warn_of_sentinels(frame.drop(columns=[*coordinates] * in_degrees, errors="ignore"))
-    apply_qualifiers(frame, options.trace)
+    apply_qualifiers(frame, table.censored, options.trace)
     points = shapely.points(x, y) if positions.geometries is None else positions.geometries[rows]
     with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
         frame["geometry"] = gpd.array.GeometryArray(points, crs)

@@ -13,6 +13,7 @@ from pyproj import CRS
 from .._checks import check_choice, check_memory, check_number
 from .._errors import InputError, InputTypeError, TooLargeError
 from .._options.spelling import keyword
+from .._types import Bools
 from .numbers import parse_number
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
@@ -122,6 +123,7 @@ class RawTable:
     report: dict[str, str]
     units: dict[str, str] = field(default_factory=dict)
     decimal_marks: set[str] = field(default_factory=set)  # those that appear unambiguously
+    censored: dict[str, Bools] = field(default_factory=dict)  # the cells that were such as <0.5
     typed: bool = False  # whether the format stores column types
     is_trimmed: bool = False  # whether all cells are ASCII, with no spaces to trim
     after_blank_columns: list[str] = field(default_factory=list)  # where a second table may start

@@ -18,7 +18,9 @@ GAUGES = gpd.GeoDataFrame({"v": [1, 2]}, geometry=gpd.points_from_xy([8, 9], [47
 @pytest.mark.parametrize(
     "text",
     [
-        "id,lon,lat,,,gauge,rain\n1,8,47,,,2,20\n2,9,48,,,1,10\n",
+        "bore,lon,lat,,,bore,rain\n1,8,47,,,2,20\n2,9,48,,,1,10\n",
+        "id,lon,lat,,gauge,rain\n1,8,47,,2,20\n2,9,48,,1,10\n,,,,1,10\n",
+        "site,rain,site,lon,lat\nb,20,a,8,47\na,10,b,9,48\n",
         "rain,site,,name,lon,lat\n20,b,,A,8,47\n10,a,,B,9,48\n,,,C,7,46\n",
     ],
 )
@@ -28,11 +30,27 @@ def test_tables_side_by_side_are_joined(tmp_path, text):
     assert "two tables" in warned
 
 
-@pytest.mark.parametrize("right", [("A,1", "B,2"), ("dry,1", "wet,2")])
+@pytest.mark.parametrize("right", [("A,1", "B,2"), ("dry,1", "wet,2"), ("B,1", "B,2")])
 def test_a_blank_column_within_one_table_parts_nothing(tmp_path, right):
     text = f"name,lon,lat,,note,v\nA,8,47,,{right[0]}\nB,9,48,,{right[1]}\n"
     stations, warned = read_noting(save(tmp_path, text))
     assert (list(stations), warned) == (["name", "lon", "lat", "note", "v", "geometry"], "")
+
+
+@pytest.mark.parametrize(
+    ("header", "count", "said"),
+    [("well,level,temp", 2, "left out"), ("bore,level,temp", 3, "read as those of the first")],
+)
+def test_a_table_below_another(tmp_path, header, count, said):
+    text = f"well,lon,lat\nA,8,47\nB,9,48\n\n{header}\nA,12,8\n"
+    stations, warned = read_noting(save(tmp_path, text))
+    assert len(stations) == count and "second table" in warned and said in warned
+
+
+@pytest.mark.parametrize("row", ["Well,Lon,Lat", "C,tbd,tbd"])
+def test_a_repeated_header_or_a_note_starts_no_table(tmp_path, row):
+    stations, warned = read_noting(save(tmp_path, f"well,lon,lat\nA,8,47\n{row}\nB,9,48\n"))
+    assert len(stations) == 2 and "second table" not in warned
 
 
 def zipped(tmp_path, frame, *names):

@@ -72,6 +72,17 @@ def test_a_qualifier_beside_readings_that_are_joined_to_stations(tmp_path):
     assert read_noting(results, locations=wells, trace=0.1)[0]["result"].tolist() == [2, 0.1, 3]
 
 
+def test_each_result_has_its_own_qualifier(table):
+    stations, _ = table("Pb;Q;Zn;Q;Cu", "2;U;4;J;1", "6;J;8;U;1", trace=0)
+    assert stations[["Pb", "Zn", "Cu"]].to_numpy().tolist() == [[1, 4, 1], [6, 4, 1]]
+
+
+def test_a_result_that_is_qualified_twice_is_halved_once(table):
+    rows = "depth;zinc;qual", "9;<4;U", "9;6;U", "9;8;"
+    assert table(*rows, trace=0)[0]["zinc"].tolist() == [2, 3, 8]
+    assert "depth" not in table(*rows)[1]
+
+
 def test_other_flags_are_left_alone(table):
     stations, warned = table("rain;flag;state", "4;U;ND", "6;V;ND", "8;E;ND", trace=0)
     assert (stations["rain"].tolist(), warned) == ([4, 6, 8], "")
@@ -97,6 +108,12 @@ def test_mixed_units_are_named_when_their_readings_are_mapped(units):
 )
 def test_spellings_and_units_of_rock_are_not_mixed_units(units):
     assert said_by_mapping("value", unit=units) == ""
+
+
+def test_a_unit_column_may_abbreviate_its_subject():
+    columns = {"N": 1.0, "elevation": 2.0, "elev_unit": ["ft", "m"] * 2, "N_unit": ["%", "ppm"] * 2}
+    said = [said_by_mapping(name, **columns) for name in ("value", "elevation", "N")]
+    assert not said[0] and "'ft'" in said[1] and "'ppm'" in said[2]
 
 
 def test_substances_may_differ_in_unit_but_dates_may_not():
