@@ -1,7 +1,8 @@
 """Files that hold more than one plain table, or that their libraries complain of."""
 
-import json
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import geopandas as gpd
 import numpy as np
@@ -124,9 +125,10 @@ def test_harmless_remarks_of_gdal_are_dropped(tmp_path):
 
 
 def test_other_remarks_of_gdal_become_one_warning(tmp_path):
-    features = GAUGES.__geo_interface__["features"]
-    broken = [features[0] | {"geometry": {"type": "Point", "coordinates": [8]}}] * 2
-    text = json.dumps({"type": "FeatureCollection", "features": [*features, *broken]})
-    first, second = read_noting(save(tmp_path, text, "a.geojson"))[1].splitlines()
-    assert first.startswith("Part of 'a.geojson' may have been misread")
-    assert second.startswith("Dropped 2 row(s)")
+    GAUGES.assign(day=np.datetime64("2024-01-01", "ms")).to_file(
+        tmp_path / "a.gpkg", SPATIAL_INDEX="NO"
+    )
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as file, file:
+        file.execute("update a set day = 'soon'")
+    (warning,) = read_noting(tmp_path / "a.gpkg")[1].splitlines()
+    assert warning.startswith("Part of 'a.gpkg' may have been misread") and "soon" in warning
