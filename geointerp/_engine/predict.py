@@ -1,7 +1,7 @@
 """Evaluate fitted slices over a target block by block, with its masks and statistics."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from .._calibration.distribution import ErrorModel
 from .._calibration.statistics import Uncertainty
 from .._contracts import Predictor
+from .._errors import warn
 from .._geometry.cells import Cells
 from .._geometry.masks import PolygonMask, in_hull
 from .._geometry.neighbors import nearest_distance
 from .._geometry.targets import Grid, Selection, Target
+from .._models.overshoot import overshoot_in
 from .._threads import thread_count, thread_map
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Ints
 from .fitting import FittedSlices
 
 # A block's largest side in cells, and its most values over all slices. They trade Python's overhead
@@ -39,6 +41,8 @@ class OutputOptions:
     diagnostics: bool = False
     max_distance: float | Literal["auto"] | None = None
     mask: PolygonMask | Literal["convex_hull"] | None = None
+    # All chunks of a lazy result share this, so that only the first to overshoot says so.
+    warnings_given: list[str] = field(default_factory=list, init=False)
 
     @property
     def statistics(self) -> list[str]:
@@ -71,7 +75,27 @@ def predict(
 
     blocks = _blocks(target, len(fitted_slices.fits))
     thread_map(predict_block, blocks, progress="Interpolating" if progress else None)
+    estimates: Iterable[NDArray[Any]] = out[0]
+    if by_slice is not None:  # A fit may have seen only the known cells that border the holes.
+        pairs = zip(by_slice, out[0], strict=True)
+        estimates = (np.where(np.isfinite(kept), np.nan, each) for kept, each in pairs)
+    _warn_of_overshoot(estimates, fitted_slices, target, output.warnings_given)
     return out.reshape(len(out), *fitted_slices.shape, *target.shape)
+
+
+def _warn_of_overshoot(
+    estimates: Iterable[NDArray[Any]], fitted_slices: FittedSlices, target: Target, given: list[str]
+) -> None:
+    def world_of(index: Ints) -> Floats:
+        places = zip(*np.unravel_index(index, target.shape), strict=True)
+        windows = (tuple(slice(i, i + 1) for i in place) for place in places)
+        return np.vstack([target.window(window).cells().world for window in windows])
+
+    for values, fit in zip(estimates, fitted_slices.fits, strict=True):
+        # Another thread may give one in the meantime.
+        if fit and not given and (message := overshoot_in(values, fit, world_of)) and not given:
+            given.append(message)
+            warn(message)
 
 
 def _blocks(target: Target, slices: int) -> list[Selection]:

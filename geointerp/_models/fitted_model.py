@@ -13,12 +13,13 @@ from .._checks import as_points
 from .._contracts import Predictor
 from .._data.covariates import encode_table
 from .._drift.coefficients import Coefficients
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._geometry.cells import Cells
 from .._options.spelling import option_name
 from .._threads import thread_map
 from .._types import Floats
 from .._variography.variogram import Variogram
+from .overshoot import overshoot_in
 
 _BATCH = 16_384  # points in one thread's task
 
@@ -109,8 +110,12 @@ class FittedModel:
         array of shape (m,)
             The estimates, with NaN for a point that has no position or lacks a covariate.
         """
-        evaluate = self._predictor.evaluate
-        return self._at_points(points, covariates, lambda cells: [evaluate(cells).values], 1)[0]
+        fit, sites = self._predictor, self._predictor.data.sites
+        positions = as_points(points, sites.axis_count)
+        found = self._at_points(positions, covariates, lambda at: [fit.evaluate(at).values], 1)[0]
+        if message := overshoot_in(found, fit, lambda i: sites.space.to_world(positions[i])):
+            warn(message)
+        return found
 
     def predict_interval(
         self, points: ArrayLike, level: float = 0.9, *, covariates: Any = None

@@ -169,7 +169,7 @@ class RBF(DistanceModel):
         model, surface = self._settle(joined)
         fitted = FittedRBF(model, data, surface, site_of)
         if is_exact:
-            fitted.warn_if_overshooting()
+            fitted.warn_of_near_duplicates()
         return fitted
 
     def _settle(self, data: Observations) -> tuple["RBF", Surface]:
@@ -264,22 +264,16 @@ class FittedRBF(Fitted[RBF]):
             predicted[undetermined] = self._by_refitting(cases.take(undetermined))
         return predicted
 
-    def warn_if_overshooting(self) -> None:
+    def warn_of_near_duplicates(self) -> None:
         low, high = self.values.min(), self.values.max()
         if low == high:
             return
-        remedy = f"If the readings are noisy, use {keyword('smoothing', 'auto')}."
         steps = np.abs(means(self._site_of, self.values)[self._site_of] - self.values)
         if conflicts := int((steps > 1e-3 * (high - low)).sum()):
             warn(
                 f"{conflicts} of {len(steps)} stations are near-duplicates with different values. "
-                f"The surface follows their mean, and reaches each only in a narrow peak. {remedy}"
-            )
-        if _overshoot(self._surface, self.values) > 1:
-            lowest, highest = self._surface.extremes()
-            warn(
-                f"The exact fit overshoots: it runs from {lowest:.4g} to {highest:.4g} or beyond, "
-                f"though the readings run from {low:.4g} to {high:.4g}. {remedy}"
+                f"The surface follows their mean, and reaches each only in a narrow peak. If "
+                f"the readings are noisy, use {keyword('smoothing', 'auto')}."
             )
 
 

@@ -36,7 +36,7 @@ def lapse(dem):
     return 15 - 0.0065 * dem.values
 
 
-@pytest.mark.filterwarnings("ignore:The exact fit|.*disagree")
+@pytest.mark.filterwarnings("ignore:The surface overshoots|.*disagree")
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_every_method_gives_one_map_in_memory_lazily_and_exported(
     model, gauges, dem, rng, tmp_path

@@ -175,4 +175,4 @@ def test_nearly_collinear_stations_give_a_bounded_map(method, slope, wobble, rng
         "smoothed_rbf",
     )
     is_warned = any("nearly collinear" in str(warning.message) for warning in caught)
-    assert is_warned == (limit > 3)
+    assert is_warned == (overshoot > 0.5)

@@ -122,7 +122,7 @@ def test_intervals_hold_and_widen_above_the_highest_station(model, rng):
     assert widths[1] > 3 * widths[0]
 
 
-@pytest.mark.filterwarnings("ignore:The exact fit|.*disagree")
+@pytest.mark.filterwarnings("ignore:The surface overshoots|.*disagree")
 @pytest.mark.parametrize("model", [m for k, m in MODELS.items() if k != "trend"], ids=repr)
 def test_noisy_stations_count_for_less(model, rng):
     points, targets = rng.random((2, 150, 2)) * 10

@@ -70,7 +70,9 @@ def plain_estimate(model, heights, frequencies, weights):
 
 def drawn_tuples(fitted, point):
     """The splines at a point, as indices into the sorted stations."""
-    cells = Cells.at(np.array([point], float)).transformed(fitted._metric_sites.transform)
+    cells = Cells.at(np.array([point], float)).transformed(
+        fitted._predictor._metric_sites.transform
+    )
     (draw,) = fitted._predictor._tuples.draws(cells, keeps_splines=False)
     return draw.stations[0, draw.tuples]
 

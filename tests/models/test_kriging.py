@@ -66,6 +66,7 @@ def test_nested_ranges_may_have_different_units():
 
 
 @pytest.mark.parametrize("variogram", VARIOGRAMS)
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_equals_the_textbook_at_points_stations_and_cells(rng, variogram):
     points, values, cells = rng.random((120, 2)), rng.normal(size=120), unit_lattice(120)
     targets = np.vstack([cells.points[::53], points[:5]])
@@ -132,7 +133,7 @@ def test_local_kriging_is_near_the_global(rng):
 
 def test_held_out_equals_refitting(rng):
     fitted = Kriging(VARIOGRAMS[0]).fit(rng.random((50, 2)), rng.normal(size=50))
-    trials = holdouts.leave_cluster_out(fitted._metric_sites, np.arange(0, 50, 4), 6)
+    trials = holdouts.leave_cluster_out(fitted._predictor._metric_sites, np.arange(0, 50, 4), 6)
     assert_allclose(held_out(fitted, trials), refitted(fitted, trials), atol=1e-10)
 
 
@@ -214,6 +215,7 @@ def test_clean_smooth_data_get_no_nugget_to_speak_of(rng):
 @pytest.mark.parametrize(
     "model", [Kriging(), Kriging(neighbors=3), Kriging(Variogram("gaussian", 0, 1, 100))]
 )
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_awkward_layouts_give_finite_values(rng, layout, model):
     points = AWKWARD[layout]
     targets = np.vstack([points, points.mean(axis=0) + rng.normal(size=(20, 2))])

@@ -127,6 +127,7 @@ def test_stations_all_at_one_distance_count_equally():
 
 
 @pytest.mark.parametrize("neighbors", [6, 70, 300])
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_does_not_depend_on_blocks_or_row_order(neighbors):
     assert_allclose(
         *cases.as_grid_and_as_points(Loess(neighbors=neighbors), 1200, 0.25), atol=1e-10
@@ -135,6 +136,7 @@ def test_does_not_depend_on_blocks_or_row_order(neighbors):
 
 @pytest.mark.parametrize("options", [{}, {"degree": 2, "neighbors": 12, "robust": True}])
 @pytest.mark.parametrize("layout", cases.AWKWARD_LAYOUTS)
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_awkward_layouts_give_finite_values_and_keep_constants(rng, layout, options):
     points, model = cases.AWKWARD_LAYOUTS[layout], Loess(**options)
     targets = cases.targets_for(points)

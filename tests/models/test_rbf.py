@@ -158,7 +158,7 @@ def test_automatic_degree_finds_a_quadratic(rng):
 def test_held_out_equals_refitting(rng, options):
     points = rng.random((50, 2))
     fitted = RBF(**options).fit(points, wave(points))
-    trials = holdouts.exclude_within(fitted._metric_sites, np.arange(0, 50, 3), 0.15)
+    trials = holdouts.exclude_within(fitted._predictor._metric_sites, np.arange(0, 50, 3), 0.15)
     assert_allclose(held_out(fitted, trials), refitted(fitted, trials), atol=1e-8)
 
 
@@ -210,6 +210,7 @@ def test_the_whole_globe(rng, options):
         {"kernel": "wendland", "normalized": True},
     ],
 )  # fmt: skip
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_awkward_layouts_give_finite_values(rng, layout, options):
     points = AWKWARD[layout]
     targets = np.vstack([points, points.mean(axis=0) + rng.normal(size=(20, 2))])

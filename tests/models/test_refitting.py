@@ -23,7 +23,7 @@ KINDS = {
     "outliers": ({"outliers": "drop"}, lambda z: np.where(np.arange(len(z)) == 5, 99, z)),
     "classes": ({}, lambda z: pd.Categorical(np.digitize(z, [-1, 1]))),
 }
-pytestmark = pytest.mark.filterwarnings("ignore:Left out . of .* outliers|The exact fit")
+pytestmark = pytest.mark.filterwarnings("ignore:Left out . of .* outliers|The surface overshoots")
 
 
 def valley(seed=0):

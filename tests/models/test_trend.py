@@ -67,6 +67,7 @@ def test_automatic_degree(rng):
 
 
 @pytest.mark.parametrize("count", [7, 40])
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_held_out_equals_refitting(rng, count):
     fitted = Trend(2).fit(rng.random((count, 2)), rng.normal(size=count))
     trials = holdouts.exclude_within(data_of(fitted).sites, np.arange(count), 0.25)
@@ -87,6 +88,7 @@ def test_a_city_is_a_plane_and_the_globe_has_harmonics(rng):
 @pytest.mark.parametrize("layout", AWKWARD)
 @pytest.mark.parametrize("basis", BASES)
 @pytest.mark.parametrize("greedy", [False, True])
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_awkward_layouts_give_finite_values(rng, layout, basis, greedy):
     points, model = AWKWARD[layout], Trend(2, basis, greedy)
     targets = points.mean(axis=0) + rng.normal(size=(20, 2))

@@ -72,6 +72,7 @@ def test_thinning_keeps_the_most_central_station_of_each_cube(rng, scale):
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 6])
 @pytest.mark.usefixtures("_either_size")
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_exact_at_stations_and_for_planes(rng, dimensions):
     points, targets = rng.random((700, dimensions)), 30 * rng.normal(size=(100, dimensions))
     model, slopes = RBF(neighbors=50), np.arange(1.0, dimensions + 1)
@@ -90,6 +91,7 @@ def test_many_stations_are_solved_locally_and_much_as_well(rng):
 
 
 @pytest.mark.usefixtures("_either_size")
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_no_steps_or_kinks(rng):
     points = rng.random((600, 2))
     fitted = RBF(neighbors=20, smoothing=1e-3).fit(points, rng.normal(size=600))
@@ -142,7 +144,9 @@ def test_held_out_is_near_to_refitting(rng, hidden):
     points = rng.random((800, 2))
     values = wave(3 * points) + 0.05 * rng.normal(size=800)
     fitted = RBF(neighbors=60, smoothing=1e-3).fit(points, values)
-    trials = holdouts.leave_cluster_out(fitted._metric_sites, np.arange(5, 800, 20), hidden)
+    trials = holdouts.leave_cluster_out(
+        fitted._predictor._metric_sites, np.arange(5, 800, 20), hidden
+    )
     observed = data_of(fitted).values[trials[:, 0]]
     closed, honest = (
         np.std(p - observed) for p in (held_out(fitted, trials), refitted(fitted, trials))

@@ -19,7 +19,7 @@ def soil():
     return frame.assign(z=pd.cut(frame.geometry.x, [0, 3, 7, 10], labels=NAMES))
 
 
-@pytest.mark.filterwarnings("ignore:The exact fit|.*got no prediction|.*disagree")
+@pytest.mark.filterwarnings("ignore:The surface overshoots|.*got no prediction|.*disagree")
 @pytest.mark.parametrize("method", ALL_MODELS)
 def test_every_method_maps_the_likeliest_class_with_a_legend(method, soil, tmp_path):
     model, path = ALL_MODELS[method], tmp_path / "soil.tif"

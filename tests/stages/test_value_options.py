@@ -24,7 +24,7 @@ KINDS = {
     "period": ({"period": 360}, lambda z: 60 * z % 360),
     "outliers": ({"outliers": "drop"}, lambda z: np.where(np.arange(len(z)) == 5, 999, z)),
 }
-EXPECTED = "ignore:Left out . of .* outliers|The exact fit|.*got no prediction|.*disagree"
+EXPECTED = "ignore:Left out . of .* outliers|The surface overshoots|.*got no prediction|.*disagree"
 
 
 def case(kind, model, crs=32632):
@@ -239,6 +239,7 @@ def test_a_name_that_speaks_of_a_direction_asks_for_a_period(name, is_direction)
     assert sum("Give period=360" in str(each.message) for each in caught) == is_direction
 
 
+@pytest.mark.filterwarnings("ignore:The surface overshoots")
 def test_a_logarithm_is_not_extrapolated_exponentially():
     line = np.linspace(0, 1, 20)
     fitted = geointerp.Trend(transform="log").fit(line, np.exp(5 * line))
