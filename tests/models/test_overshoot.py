@@ -59,6 +59,7 @@ def test_a_trend_in_the_readings_may_be_followed(model, values):
 
 
 @pytest.mark.parametrize("model", [Kriging(), RBF(smoothing="auto")])
+@pytest.mark.filterwarnings("ignore:The covariate .height. reaches")
 def test_a_covariate_may_be_followed(model):
     frame = stations(POINTS, 20 - 2 * NOISE + 0.1 * POINTS[:, 0]).assign(height=NOISE)
     peak = places([(5, 5)]).assign(height=30)
