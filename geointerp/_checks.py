@@ -1,19 +1,45 @@
 """Checks on options and sizes, each with an error that names the cause and the remedy."""
 
+import inspect
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from difflib import get_close_matches
+from functools import wraps
 from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ._errors import InputError, MissingExtraError, MissingFileError, TooLargeError
+from ._errors import InputError, InputTypeError, MissingExtraError, MissingFileError, TooLargeError
 from ._machine import memory_limit
 from ._options.spelling import option_name
 from ._types import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def check_keywords(
+    name: str, given: Collection[str], known: Collection[str], listed: Collection[str]
+) -> None:
+    """Refuse an unknown keyword. If no known one is like it, the message has those `listed`."""
+    for unknown in set(given) - set(known):
+        close = get_close_matches(unknown, list(known), n=1)
+        hint = f"Did you mean {close[0]}=?" if close else f"Its options are {', '.join(listed)}."
+        raise InputTypeError(f"{name} has no keyword {unknown}=. {hint}")
+
+
+def checking_keywords(function: Function) -> Function:
+    known = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check_keywords(function.__name__, keywords, known, known[1:])
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)
 
 
 def check_number(

@@ -2,11 +2,10 @@
 
 import inspect
 from collections.abc import Callable
-from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
-from .._errors import InputTypeError
+from .._checks import check_keywords
 from .._models.registry import model_class
 from .._options.interpolation import DATA, EXECUTION, RETURNS, STATISTICS
 from .._options.methods import METHODS
@@ -28,12 +27,7 @@ def accessor(name: str) -> Callable[..., Any]:
     signature = inspect.Signature([data, column, *keywords, *shared])
 
     def method(data: Any, column: Any = None, **given: Any) -> Any:
-        for unknown in given.keys() - signature.parameters.keys():
-            close = get_close_matches(unknown, list(signature.parameters), n=1)
-            hint = (
-                f"Did you mean {close[0]}=?" if close else f"Its options are {', '.join(options)}."
-            )
-            raise InputTypeError(f"{name} has no keyword {unknown}=. {hint}")
+        check_keywords(name, given, signature.parameters, options)
         chosen = {key: given.pop(key) for key in options if key in given}
         return interpolate(data, model(**chosen), column, **given)
 

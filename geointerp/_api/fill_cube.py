@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from .._errors import InputError, quietly, warn
-from .._options.spelling import keyword
+from .._options.spelling import keyword, option_name
 from .._rasters.axes import spatial_dims
 from .._rasters.missing import nodata_markers, packing_of
 from .._rasters.source_file import CHUNK
@@ -20,8 +20,10 @@ from .._writing.cube_copy import write_copy
 from .._writing.destination import check_space, is_geotiff, replacing
 from .._writing.encoding import fits, storage_dtype
 from .._writing.geotiff import to_geotiff
+from .._writing.netcdf_zarr import write_cube
 from .._writing.packing import patched, retyped
-from .filling import NO_HOLE, laplace_fill
+from .fill_statistics import asks_for_statistics
+from .filling import CHOSEN_TENSION, NO_HOLE, laplace_fill
 
 # Counted over all bands, and set by judgement. Filling in memory is faster but needs more memory.
 MAX_IN_MEMORY_CELLS = 2**25
@@ -43,10 +45,17 @@ def fill_cube(
     """
     wanted = None if dtype is None else storage_dtype(dtype)
 
+    has_statistics = asks_for_statistics(options)
+
     def fill(groups: dict[str, xr.Dataset]) -> dict[str, tuple[xr.Dataset, xr.Dataset]]:
         chosen = _chosen(groups, variables, source)
         if is_geotiff(destination):
             _check_one_grid(chosen)
+        elif has_statistics and len(chosen) > 1:
+            raise InputError(
+                f"Statistics are written for one group at a time, and {source.name} has several. "
+                f"Choose the variables of one with {option_name('variable')}."
+            )
         cells = sum(array.size for cube in chosen.values() for array in cube.values())
         small = not (chunks or lazy) and cells <= MAX_IN_MEMORY_CELLS
         results = {}
@@ -54,14 +63,21 @@ def fill_cube(
             for group, cube in chosen.items():
                 before = cube.compute() if small else _chunked(cube, chunks or CHUNK)
                 as_float = np.float64 if wanted is not None and wanted.kind == "f" else None
-                results[group] = before, laplace_fill(before, dtype=as_float, **options)
+                results[group] = (
+                    before,
+                    laplace_fill(before, dtype=wanted if has_statistics else as_float, **options),
+                )
         _warn_for_all(len(chosen), [message for _, message in held])
         return results
 
-    if is_geotiff(destination):
+    if is_geotiff(destination) or has_statistics:
         with opened_groups(source, decode=True) as groups:
             ((before, after),) = fill(groups).values()
-            to_geotiff(after, destination, **_storage(before, wanted), **export)
+            if is_geotiff(destination):
+                storage = {} if has_statistics else _storage(before, wanted)
+                to_geotiff(after, destination, **storage, **export)
+            else:
+                write_cube(after, destination, progress=export["progress"])
         return
     # The source is closed before the draft replaces it, which Windows requires.
     with (
@@ -150,6 +166,10 @@ def _as_stored(
     stored: xr.DataArray, before: xr.DataArray, after: xr.DataArray, dtype: np.dtype | None
 ) -> xr.Variable:
     if dtype is not None and dtype != stored.dtype:
-        return retyped(stored, after, dtype)
-    stored = stored.chunk(before.variable.chunksizes) if before.chunks else stored.compute()
-    return patched(stored, before, after)
+        result = retyped(stored, after, dtype)
+    else:
+        stored = stored.chunk(before.variable.chunksizes) if before.chunks else stored.compute()
+        result = patched(stored, before, after)
+    if (tension := after.attrs.get(CHOSEN_TENSION)) != before.attrs.get(CHOSEN_TENSION):
+        result.attrs = (result.attrs or stored.attrs) | {CHOSEN_TENSION: tension}
+    return result

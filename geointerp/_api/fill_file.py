@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from numpy.typing import DTypeLike
 
 from .._errors import InputError, warn
 from .._fill.cell_types import CellType
+from .._inputs.fill_collars import warn_of_collar
+from .._inputs.fill_inputs import missing_with
 from .._options.spelling import option_name
 from .._rasters.classes import class_attrs, classes_of
 from .._rasters.missing import forget_mask_band, nodata_of, with_nan_gaps
@@ -18,13 +21,17 @@ from .._reading.cubes import is_cube, open_cube
 from .._reading.rasters import RasterFile, decoded, open_raster, split_variable
 from .._writing.destination import is_geotiff
 from .._writing.encoding import convert, storage_dtype
-from .._writing.geotiff import style_band
+from .._writing.geotiff import style_band, to_geotiff
 from .._writing.netcdf_zarr import write_cube
+from .._writing.pictures import check_picture, picture_driver, write_picture
 from .._writing.placement import with_wrapped_longitudes
 from .._writing.qgis_style import remove_style
 from .._writing.tiff_writer import BandStack, TiffContents, write_tiff
 from .fill_cube import MAX_IN_MEMORY_CELLS, fill_cube
-from .filling import laplace_fill
+from .fill_statistics import asks_for_statistics
+from .filling import CHOSEN_TENSION, laplace_fill
+
+_LEAVE_CELLS_OUT = "exclude", "max_distance", "max_hole_size"
 
 
 def fill_file(
@@ -41,7 +48,7 @@ def fill_file(
     progress: bool = False,
     **options: Any,
 ) -> None:
-    """Fill `source`, and write it as GeoTIFF, NetCDF or Zarr according to `destination`.
+    """Fill `source`, and write it in the format that the extension of `destination` names.
 
     A small raster is filled in memory unless `chunks` or `lazy` is given. The other `options` are
     those of `laplace_fill`. The caller must have checked the destination and its extension.
@@ -50,6 +57,9 @@ def fill_file(
     export: dict[str, Any] = {"cog": cog, "compress": compress, "style": style}
     export |= {"wrap_longitudes": wrap_longitudes, "progress": progress}
     path, variable = split_variable(source)
+    if picture_driver(destination) and (is_cube(path) or asks_for_statistics(options)):
+        what = "the variables of a NetCDF file or Zarr store" if is_cube(path) else "statistics"
+        raise InputError(f"{destination.name} cannot hold {what}. Write a .tif or a .nc.")
     if is_cube(path):
         chosen = [variable] if variable else variables
         fill_cube(path, destination, chosen, chunks, lazy, export, **options)
@@ -63,11 +73,29 @@ def fill_file(
     if not (chunks or lazy) and file.cells.size <= MAX_IN_MEMORY_CELLS:
         valid = None if file.valid is None else file.valid.compute()
         file = replace(file, cells=file.cells.compute(), valid=valid)
+    if picture_driver(destination):
+        dtype = storage_dtype(options.get("dtype") or file.cells.dtype)
+        check_picture(destination, dtype, [file.bands[index] for index in file.data_bands])
+    elif not is_geotiff(destination) and (file.georeferencing["rpcs"] or file.bands[0].palette):
+        warn(f"{destination.name} cannot hold RPCs or a palette. Write a GeoTIFF to keep them.")
+    if options.get("fill_exterior", True) and not any(map(options.get, _LEAVE_CELLS_OUT)):
+        missing = missing_with(file.cells.isel(band=file.data_bands), options.get("missing"))
+        warn_of_collar(missing, ("y", "x"))
+    if asks_for_statistics(options):
+        _fill_with_statistics(file, destination, export, **options)
+        return
     filled = _fill_bands(file, **options)
     if is_geotiff(destination):
         _write_geotiff(filled, destination, **export)
+    elif driver := picture_driver(destination):
+        if driver == "JPEG":  # which has no transparency
+            bands = [filled.bands[index] for index in filled.data_bands]
+            filled = replace(filled, cells=filled.cells.isel(band=filled.data_bands), bands=bands)
+        export |= {"style": False, "compress": "none"}
+        write = partial(_write_geotiff, filled, **export)
+        write_picture(write, destination, file.cells.encoding["source"])
     else:
-        write_cube(_as_variable(filled, destination), destination, progress=progress)
+        write_cube(_as_variable(filled), destination, progress=progress)
 
 
 def open_for_plotting(path: Path) -> xr.DataArray | xr.Dataset:
@@ -79,10 +107,40 @@ def open_for_plotting(path: Path) -> xr.DataArray | xr.Dataset:
     return (file.cells if is_rgb else decoded(file)).rename(path.name)
 
 
+def _fill_with_statistics(
+    file: RasterFile, path: Path, export: dict[str, Any], dtype: DTypeLike | None = None,
+    **options: Any,
+) -> None:  # fmt: skip
+    cells, bands = _as_variable(file), [file.bands[index] for index in file.data_bands]
+    cells.encoding |= {
+        "scale_factor": bands[0].scale,
+        "add_offset": bands[0].offset,
+    }  # for `missing`
+    dtype = np.promote_types(file.cells.dtype, np.float32) if dtype is None else dtype
+    filled = laplace_fill(cells, dtype=dtype, **options)
+    if not is_geotiff(path):
+        write_cube(filled, path, progress=export["progress"])
+        return
+    if len(bands) > 1:
+        filled.attrs["long_name"] = tuple(band.name for band in bands)
+    to_geotiff(filled, path, **export)
+
+
+def _filled(source: RasterFile, cells: xr.DataArray, **options: Any) -> xr.DataArray:
+    """Fill stored values, with the scales and offsets that `limits` are to be read by."""
+    packing = {
+        "scales": [b.scale for b in source.bands],
+        "offsets": [b.offset for b in source.bands],
+    }
+    filled = laplace_fill(cells.assign_attrs(packing), **options)
+    filled.attrs = {key: value for key, value in filled.attrs.items() if key not in packing}
+    return filled
+
+
 def _fill_bands(source: RasterFile, dtype: DTypeLike | None = None, **options: Any) -> RasterFile:
     dtype = storage_dtype(source.cells.dtype if dtype is None else dtype)
     if (masked := source.masked) is None:
-        return replace(source, cells=laplace_fill(source.cells, dtype=dtype, **options))
+        return replace(source, cells=_filled(source, source.cells, dtype=dtype, **options))
 
     # With no nodata value to mark them, the cells that stay unfilled are found as NaN.
     stored = source.cells.isel(band=source.data_bands)
@@ -90,7 +148,7 @@ def _fill_bands(source: RasterFile, dtype: DTypeLike | None = None, **options: A
     floats = stored.copy(data=with_nan_gaps(stored, np.float64))
     floats.attrs.pop("_FillValue", None)
     floats.data = floats.variable.where(~masked.variable).data
-    filled = laplace_fill(floats, **options)
+    filled = _filled(source, floats, **options)
     valid = filled.notnull().any("band")
     target = CellType.of(dtype, nodata_of(stored))
 
@@ -101,6 +159,7 @@ def _fill_bands(source: RasterFile, dtype: DTypeLike | None = None, **options: A
         return cells
 
     arrays = stored.variable, floats.variable, filled.variable
+    stored.attrs |= _record(filled)
     cells = stored.copy(
         data=xr.apply_ufunc(restore, *arrays, dask="parallelized", output_dtypes=[dtype]).data
     )
@@ -111,6 +170,10 @@ def _fill_bands(source: RasterFile, dtype: DTypeLike | None = None, **options: A
     return replace(source, cells=cells, valid=None if source.valid is None else valid)
 
 
+def _record(filled: xr.DataArray) -> dict[str, Any]:
+    return {key: value for key, value in filled.attrs.items() if key == CHOSEN_TENSION}
+
+
 def _write_geotiff(
     filled: RasterFile, path: Path, *, style: bool, wrap_longitudes: bool, **writing: Any
 ) -> None:
@@ -119,7 +182,7 @@ def _write_geotiff(
         georeferencing=filled.georeferencing,
         dtype=filled.cells.dtype,
         nodata=filled.cells.attrs.get("_FillValue"),
-        tags=filled.tags,
+        tags=filled.tags | _record(filled.cells),
         valid=None if filled.valid is None else filled.valid.variable,
     )
     if wrap_longitudes:
@@ -131,11 +194,9 @@ def _write_geotiff(
         remove_style(path)
 
 
-def _as_variable(file: RasterFile, destination: Path) -> xr.DataArray:
+def _as_variable(file: RasterFile) -> xr.DataArray:
     """The decoded cells, with what CF can say of the bands' names and classes."""
-    if file.georeferencing["rpcs"] or any(band.palette for band in file.bands):
-        warn(f"{destination.name} cannot hold RPCs or a palette. Write a GeoTIFF to keep them.")
-    cells = decoded(file)
+    cells = decoded(file).assign_attrs(_record(file.cells))
     names = [file.bands[index].name for index in file.data_bands]
     if len(names) == 1 and names[0]:
         cells.attrs["long_name"] = names[0]

@@ -11,15 +11,26 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import as_floats, check_choice, check_flag, check_number
+from .._calibration.statistics import Numbers, Uncertainty
+from .._checks import as_floats, check_choice, check_flag, check_number, checking_keywords
+from .._data.kinds import Limits, as_numbers, checked_limits
 from .._errors import InputError, InputTypeError, warn, warning_once
 from .._fill.cell_types import CellType
 from .._fill.equation import Equation
 from .._fill.options import FillOptions
+from .._fill.refining import Refinements
 from .._fill.stack import fill_stack
 from .._inputs.covariates.dates import band_dates
+from .._inputs.fill_collars import collar_of, names_collar
 from .._inputs.fill_guides import guides_for
-from .._inputs.fill_inputs import circle_of, equation_and_limit, image_dims, marks_of
+from .._inputs.fill_inputs import (
+    circle_of,
+    equation_and_limit,
+    has_colours,
+    image_dims,
+    marks_of,
+    missing_with,
+)
 from .._inputs.fill_masks import Area, Dims, cells_of
 from .._options.filling import FILLING
 from .._options.option import with_parameters
@@ -29,11 +40,21 @@ from .._rasters.grid_mapping import with_georeferencing_as_coords
 from .._rasters.missing import forget_mask_band, nodata_of, plain_values
 from .._rasters.variables import raster_names
 from .._units import Distance
+from .fill_statistics import in_real_units, packing_by_band, with_statistics
 
 Raster = TypeVar("Raster", xr.DataArray, xr.Dataset, np.ndarray, da.Array)
 NO_HOLE = "No hole was found"
+CHOSEN_TENSION = "fill_tension"  # the attribute that records it
 
 
+class _Unset(int):
+    """A default that can be told from the same number when that is given."""
+
+
+_DEFAULT_TENSION = _Unset(1)
+
+
+@checking_keywords
 @with_parameters(*FILLING)
 def laplace_fill(
     raster: Raster,
@@ -48,7 +69,13 @@ def laplace_fill(
     max_distance: Distance | None = None,
     max_hole_size: int | None = None,
     fill_exterior: bool = True,
-    tension: float = 1,
+    tension: float | Literal["auto"] = _DEFAULT_TENSION,
+    texture: bool = False,
+    limits: Limits | None = None,
+    interval: float | None = None,
+    std: bool = False,
+    quantiles: Numbers = None,
+    exceeds: Numbers = None,
     edges: Literal["auto", "along", "reflect"] = "auto",
     tol: float = 1e-7,
     dtype: DTypeLike | None = None,
@@ -72,7 +99,8 @@ def laplace_fill(
     DataArray, Dataset or array
         A copy of `raster` with its holes filled, and its known cells and metadata unchanged. No
         filled value equals the nodata value. Cells that are left unfilled hold nodata, and are
-        never used as data.
+        never used as data. With `interval`, `std`, `quantiles` or `exceeds`, it holds floats in
+        the raster's real unit along a new first dimension, ``statistic``.
 
     Notes
     -----
@@ -90,7 +118,8 @@ def laplace_fill(
     >>> laplace_fill(np.array([[1.0, 2, 3], [2, np.nan, 4], [3, 4, 5]]))[1]
     array([2., 3., 4.])
     """
-    check_number("tension", tension, at_least=0, at_most=1)
+    check_number("tension", tension, at_least=0, at_most=1, also=("auto",))
+    check_flag("texture", texture)
     check_number("tol", tol, above=0, below=1)
     check_number("max_hole_size", max_hole_size, at_least=0, whole=True, also=(None,))
     check_number("period", period, above=0, also=(None,))
@@ -98,15 +127,20 @@ def laplace_fill(
     if classes is not None:
         check_flag("classes", classes)
     check_choice("edges", edges, ("auto", "along", "reflect"))
+    refinements = Refinements(
+        chooses_tension=tension == "auto" or (texture and tension is _DEFAULT_TENSION),
+        texture=bool(texture),
+        uncertainty=Uncertainty.checked(interval, std, quantiles, exceeds),
+    )
     options = FillOptions(
-        equation=Equation(float(tension)), tol=float(tol), edges=edges, limit=None,
-        max_hole_size=np.inf if max_hole_size is None else max_hole_size,
+        equation=Equation(1.0 if tension == "auto" else float(tension)), tol=float(tol),
+        edges=edges, limit=None, max_hole_size=np.inf if max_hole_size is None else max_hole_size,
         fill_exterior=bool(fill_exterior), separates=exclude is not None,
     )  # fmt: skip
     fill = _Fill(
         options=options, mask=mask, exclude=exclude, missing=missing, covariates=covariates,
         along=along, classes=classes, period=period, max_distance=max_distance, dtype=dtype,
-        progress=progress,
+        progress=progress, refinements=refinements, limits=checked_limits(limits),
     )  # fmt: skip
     with warning_once():
         filled = _fill_any(raster, fill)
@@ -133,6 +167,8 @@ class _Fill:
     max_distance: Distance | None
     dtype: DTypeLike | None
     progress: bool
+    refinements: Refinements
+    limits: Limits | None
     found_holes: bool = False
 
     def __call__(
@@ -149,53 +185,86 @@ class _Fill:
             raise InputError(
                 f"The raster has no cells: its shape is {dict(raster.sizes)}. Check the selection."
             )
-        source = CellType.of(raster.dtype, nodata_of(raster))
-        target = _target_type(source, dtype)
-        stack = raster.transpose(..., *_series_dim(raster, dims, along), *dims)
-        options = self._options_for(stack)
+        order = ..., *_series_dim(raster, dims, along), *dims
+        options = self._options_for(raster.transpose(*order))
         is_measured = not options.equation.nearest
-        holes, excluded = (
-            None if given is None else cells_of(option, given, raster, dims)
-            for option, given in (("mask", self.mask), ("exclude", self.exclude))
-        )
+        circle = circle_of(raster, self.period) if is_measured else None
+        refinements, limits = self.refinements, self.limits
+        if not is_measured or circle is not None:
+            self._check_unordered(raster, "directions" if is_measured else "classes")
+            refinements = (
+                replace(refinements, uncertainty=Uncertainty()) if is_measured else Refinements()
+            )
+            limits = None
+        holes = None if self.mask is None else cells_of("mask", self.mask, raster, dims)
+        excluded = None
+        if names_collar(self.exclude):
+            excluded = collar_of(missing_with(raster, self.missing), dims)
+        elif self.exclude is not None:
+            excluded = cells_of("exclude", self.exclude, raster, dims)
         marks = marks_of(raster, holes, excluded, self.missing)
-        filled, has_holes = fill_stack(
+        target = _target_type(CellType.of(raster.dtype, nodata_of(raster)), dtype)
+        if refinements.uncertainty:
+            raster = in_real_units(raster, dtype)
+            target = CellType(raster.dtype)
+        source, stack = CellType.of(raster.dtype, nodata_of(raster)), raster.transpose(*order)
+        filled = fill_stack(
             options,
             source,
-            target,
+            target if limits is None else _limited(target, limits, raster),
             stack.data,
             None if marks is None else marks.set_dims(stack.sizes).data,
             guides_for(stack, self.covariates, along is not None, excluded)
             if is_measured
             else None,
-            circle_of(raster, self.period) if is_measured else None,
+            circle,
+            replace(refinements, has_colours=has_colours(stack)),
             self.progress,
         )
-        self.found_holes |= has_holes
-        result = raster.copy(data=filled.transpose(stack.get_axis_num(raster.dims)))
+        self.found_holes |= filled.has_holes
+        axes = stack.get_axis_num(raster.dims)
+        if refinements.uncertainty:
+            layers = filled.values.transpose(0, *(axis + 1 for axis in axes))
+            result = with_statistics(raster, layers, refinements.uncertainty)
+        else:
+            result = raster.copy(data=filled.values.transpose(axes))
         forget_mask_band(result)
         if target.dtype != source.dtype:
             _retype_metadata(result, target)
+        if refinements.chooses_tension:
+            result.attrs[CHOSEN_TENSION] = filled.tension
         return result
+
+    def _check_unordered(self, raster: xr.DataArray, kind: str) -> None:
+        """Refuse what has no meaning for this kind of value, or warn if the raster named it."""
+        given = dict.fromkeys(self.refinements.uncertainty.keywords, True)
+        given["limits"] = self.limits is not None
+        if kind == "classes":
+            given |= {
+                name: getattr(self, name) is not None for name in ("covariates", "along", "period")
+            }
+            given["texture"] = self.refinements.texture
+        for option in filter(given.get, given):
+            if self.classes or (self.period and kind == "directions"):
+                cause = keyword("classes", True) if self.classes else option_name("period")
+                raise InputError(
+                    f"{option_name(option)} needs measurements, and cannot be combined with "
+                    f"{cause}. Leave one of them out."
+                )
+            name = raster.name or "The raster"
+            warn(
+                f"{name} holds classes, so it was filled from the nearest cells, without "
+                f"{option_name(option)}. Give {keyword('classes', False)} to treat its codes as "
+                "numbers."
+                if kind == "classes"
+                else f"{name} holds directions, so it was filled without {option_name(option)}."
+            )
 
     def _options_for(self, stack: xr.DataArray) -> FillOptions:
         tension = self.options.equation.tension
         equation, limit = equation_and_limit(stack, tension, self.max_distance)
         if not (classes_of(stack) is not None if self.classes is None else self.classes):
             return replace(self.options, equation=equation, limit=limit)
-        for option in ("covariates", "along", "period"):
-            if getattr(self, option) is None:
-                continue
-            if self.classes:
-                raise InputError(
-                    f"{option_name(option)} needs measurements, and cannot be combined with "
-                    f"{keyword('classes', True)}. Leave one of them out."
-                )
-            warn(
-                f"{stack.name or 'The raster'} holds classes, so it was filled from the nearest "
-                f"cells, without {option_name(option)}. Give {keyword('classes', False)} to treat "
-                "its codes as numbers."
-            )
         equation = replace(equation, tension=1.0, nearest=True)
         return replace(self.options, equation=equation, limit=limit, edges="reflect")
 
@@ -245,7 +314,10 @@ def _fill_dataset(dataset: xr.Dataset, fill: _Fill) -> xr.Dataset:
     filled = {}
     for image in images:
         along = None if is_stacked and fill.along not in image.dims else fill.along
-        filled[image.name] = fill(image, fill.dtype, along).variable
+        result = fill(image, fill.dtype, along)
+        filled[image.name] = result.variable
+        if "statistic" in result.dims and fill.refinements.uncertainty:
+            dataset = dataset.assign_coords(statistic=result["statistic"].values)
     return dataset.assign(filled)
 
 
@@ -255,6 +327,10 @@ def _fill_masked_array(
     """Fill the masked cells. Those that are left unfilled stay masked."""
     before = np.ma.filled(image.astype(np.float64), np.nan)
     after = fill(xr.DataArray(before), dtype=None).values
+    if after.ndim > before.ndim:
+        return np.ma.array(
+            after, in_real_units(xr.DataArray(image.data), dtype).dtype, mask=np.isnan(after)
+        )
     target = _target_type(CellType(image.dtype), dtype)
     unfilled = np.isnan(after)
     values = target.cast(np.where(unfilled, 0, after))
@@ -283,6 +359,20 @@ def _target_type(source: CellType, dtype: DTypeLike | None) -> CellType:
             f"{source.nodata}. Choose a wider data type."
         )
     return target
+
+
+def _limited(target: CellType, limits: Limits, raster: xr.DataArray) -> CellType:
+    """Give the type the limits, as the raster stores them."""
+    scale, offset = (np.unique(each) for each in packing_by_band(raster))
+    if len(scale) > 1 or len(offset) > 1:
+        raise InputError(
+            f"The bands differ in scale or offset, so one pair of {option_name('limits')} cannot "
+            "serve them all. Fill them one at a time."
+        )
+    low, high = np.sort((np.array(as_numbers(limits)) - offset) / scale).tolist()
+    if target.dtype.kind != "f":
+        low, high = float(np.ceil(low - 1e-6)), float(np.floor(high + 1e-6))
+    return replace(target, limits=(low, high))
 
 
 def _retype_metadata(result: xr.DataArray, target: CellType) -> None:

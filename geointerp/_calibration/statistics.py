@@ -80,6 +80,19 @@ class Uncertainty:
         """The probabilities of exceedance, by label, where the value is known."""
         return {_exceeds(threshold): known > np.float64(threshold) for threshold in self.exceeds}
 
+    def of_known(self, known: Floats) -> list[Floats]:
+        """Each statistic of values that are certain. It is NaN where they are."""
+        special = {"std": np.zeros_like(known), **self.known_probabilities(known)}
+        return [
+            np.where(np.isnan(known), known, special[label]) if label in special else known
+            for label in self.labels
+        ]
+
+    @property
+    def fewest_cases(self) -> int:
+        """The number of held-out errors that every statistic needs."""
+        return max(map(fewest_stations, self._levels))
+
     def warn_if_unsupported(self, stations: float) -> None:
         for label, level in zip(self.labels, self._levels, strict=True):
             if stations >= (needed := fewest_stations(level)) or label == "upper":

@@ -7,12 +7,13 @@ from .._api.fill_file import fill_file, open_for_plotting
 from .._errors import quietly
 from .._options.filling import FILLING
 from .._writing.destination import RASTER_EXTENSIONS
+from .._writing.pictures import PICTURE_DRIVERS
 from .inputs import given, keywords
 from .outputs import check_outputs, computing, report_written, save_figure
 
 
 def run(args: Namespace) -> None:
-    check_outputs(args, RASTER_EXTENSIONS)
+    check_outputs(args, (*RASTER_EXTENSIONS, *PICTURE_DRIVERS))
     options = given(args, "chunks", "cog", "compress", "dtype", "progress", "wrap_longitudes")
     options |= keywords(args, FILLING)
     with computing(args.scheduler):

@@ -40,6 +40,9 @@ def check_output(path: Path | None, extensions: Collection[str], args: Namespace
 def check_figure(args: Namespace) -> None:
     if args.plot is True:
         args.plot = args.out.with_suffix(".png")
+    others = (getattr(args, name, None) for name in ("out", "raster", "mask", "exclude"))
+    if args.plot and args.plot.resolve() in [Path(path).resolve() for path in others if path]:
+        raise InputError(f"The figure would replace {args.plot}. Give --plot another name.")
     check_output(args.plot, FIGURES, args)
     if args.plot:
         import_extra("matplotlib", "plot", "--plot").use("agg")

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from .._types import Floats
-from .cell_types import CellType
+from .cell_types import EXCLUDED, CellType
+from .holes import find_holes
 from .in_memory import fill_images
-from .lazy.plan import fill_lazily
+from .lazy.plan import fill_lazily, rejected_lazily
 from .options import FillOptions
 
 Array = NDArray[Any] | da.Array
@@ -31,6 +32,22 @@ def fill_plainly(
     if isinstance(values, da.Array):
         return fill_lazily(options, source, target, values, marks, progress=progress)
     return fill_images(options, source, target, values, marks, progress=progress)
+
+
+def without_rejected_holes(
+    options: FillOptions, source: CellType, values: Array, marks: Any
+) -> Any:
+    """The marks, with those holes excluded that the options leave unfilled as a whole."""
+    if not options.selects_holes:
+        return marks
+    if isinstance(values, da.Array):
+        rejected: Any = rejected_lazily(options, source, values, marks)
+    else:
+        rejected = source.missing(values, marks)
+        for image in np.ndindex(values.shape[:-2]):
+            labels, holes = find_holes(rejected[image], ~rejected[image], options.equation.wraps)
+            rejected[image] &= options.rejects(holes, labels.shape)[labels]
+    return np.where(rejected, np.uint8(EXCLUDED), np.uint8(0) if marks is None else marks)
 
 
 def cell_by_cell(

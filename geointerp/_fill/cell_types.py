@@ -1,5 +1,6 @@
 """Conversion between a raster's own dtype and nodata value and a float64 field."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,8 @@ class CellType:
 
     dtype: np.dtype[Any]
     nodata: Any = None  # a NumPy scalar of that dtype
+    # Filled values are clipped to these. Known ones are not.
+    limits: tuple[float, float] = dataclasses.field(default=(-np.inf, np.inf), compare=False)
 
     @classmethod
     def of(cls, dtype: np.dtype[Any], nodata: float | None) -> "CellType":
@@ -114,7 +117,9 @@ def restore(
     result = np.ascontiguousarray(result)
     cells = np.flatnonzero(filled)  # indices are several times faster than a scattered mask
     found = field.ravel()[cells]
-    result.ravel()[cells] = target.cast(found if trend is None else found + trend.ravel()[cells])
+    if trend is not None:
+        found = found + trend.ravel()[cells]
+    result.ravel()[cells] = target.cast(found.clip(*target.limits))
     if target.fill_value is not None:
         result[unfilled] = target.fill_value
     return result

@@ -1,7 +1,9 @@
 """Fill with guides: predict each image from them, and fill what they leave unexplained."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import dask.array as da
@@ -19,7 +21,7 @@ from .in_memory import fill_images
 from .lazy.plan import fill_lazily, working_chunks
 from .lazy.trends import lazy_trends
 from .options import FillOptions
-from .trends import SAMPLE_SIDE, Series, Trend, fit_trends, sample_of
+from .trends import SAMPLE_SIDE, Series, Trend, fit_trends, sample_of, trend_dtype
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,27 +44,59 @@ def fill_with_guides(
     progress: bool,
 ) -> tuple[Array, bool]:
     """Fill the images in the last two axes, and say whether they may have had a hole."""
-    shape, is_lazy = values.shape, isinstance(values, da.Array)
+    fill = partial(_fill_lazily if isinstance(values, da.Array) else _fill_in_memory, progress)
+    results, found = zip(
+        *(
+            _fill_series(series, guides, options, target, fill)
+            for series in _all_series(options, source, values, marks, guides)
+        ),
+        strict=True,
+    )
+    return _stacked(list(results), values), any(found)
+
+
+def trends_of(
+    options: FillOptions, source: CellType, values: Any, marks: Any, guides: Guides
+) -> Array:
+    """What the guides predict in every cell. It is 0 in the slices that they do not fill."""
+    results = []
+    for series in _all_series(options, source, values, marks, guides):
+        known, between = _slices_in_order(series, guides.positions, options)
+        guided = series.take(known)
+        if isinstance(values, da.Array):
+            trend: Any = lazy_trends(guided, everywhere=True)
+        else:
+            trend = np.empty(guided.values.shape, trend_dtype(source))
+            for index, model in chain.from_iterable(_fitted(guided)):
+                trend[index] = _predicted(guided, index, model, everywhere=True)
+        empty = [np.zeros_like(trend[:1])] * len(between)
+        results.append(_reordered([trend, *empty], np.r_[known, between]))
+    return _stacked(results, values)
+
+
+def _all_series(
+    options: FillOptions, source: CellType, values: Any, marks: Any, guides: Guides
+) -> Iterator[Series]:
     if values.ndim == 2:
         values, marks = values[None], None if marks is None else marks[None]
     given = [_like(values, covariate) for covariate in guides.covariates.values()]
     filled = [_without_gaps(covariate, guides.excluded, options) for covariate in given]
-    results, has_holes = [], False
     for index in np.ndindex(values.shape[:-3]):
-        series = Series(
+        yield Series(
             source,
-            values[index],
-            None if marks is None else marks[index],
+            _like(values, values[index]),
+            None if marks is None else _like(values, marks[index]),
             list(guides.covariates),
             [_like(values, np.broadcast_to(each, values.shape))[index] for each in given],
             [_like(values, np.broadcast_to(each, values.shape))[index] for each in filled],
             guides.positions is not None,
         )
-        result, found = _fill_series(series, guides, options, target, progress)
-        results.append(result)
-        has_holes |= found
-    whole: Any = (results[0] if len(results) == 1 else np.stack(results)).reshape(values.shape)
-    return (whole.rechunk(values.chunks) if is_lazy else whole).reshape(shape), has_holes
+
+
+def _stacked(series: list[Any], values: Array) -> Array:
+    whole: Any = series[0] if len(series) == 1 else np.stack(series)
+    whole = whole.reshape(values.shape)
+    return whole.rechunk(values.chunks) if isinstance(values, da.Array) else whole
 
 
 def _like(values: Array, array: Any) -> Any:
@@ -83,28 +117,40 @@ def _without_gaps(covariate: Array, excluded: Array | None, options: FillOptions
         return fill_plainly(unlimited, FLOAT, FLOAT, covariate, marks)[0]
 
 
-def _fill_series(
-    series: Series, guides: Guides, options: FillOptions, target: CellType, progress: bool
-) -> tuple[Any, bool]:
-    fill = _fill_lazily if isinstance(series.values, da.Array) else _fill_in_memory
-    marks = None if series.marks is None else _like(series.values, series.marks)
-    series = replace(series, values=_like(series.values, series.values), marks=marks)
-    if (positions := guides.positions) is None:
-        return fill(series, options, target, progress)
+def _slices_in_order(
+    series: Series, positions: Floats | None, options: FillOptions
+) -> tuple[Ints, Ints]:
+    """The slices to fill, and the empty ones that are to be interpolated between those."""
+    if positions is None:
+        return np.arange(len(series.values)), np.arange(0)
     order, empty = np.argsort(positions, kind="stable"), np.zeros(len(positions), bool)
     # A slice with no known cell is one hole, which is larger or farther from data than any limit.
     size = np.prod(series.values.shape[1:])
     if options.limit is None and options.fill_exterior and options.max_hole_size >= size:
         empty = _are_empty(series)
     is_between = (empty & ~empty.all())[order]
-    known, between = order[~is_between], order[is_between]
+    return order[~is_between], order[is_between]
+
+
+def _reordered(parts: list[Any], slices: Ints) -> Any:
+    """Join the parts, which hold these slices in turn, in the order of the stack."""
+    places, result = np.argsort(slices), parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return result if (np.diff(places) == 1).all() else result[places]
+
+
+def _fill_series(
+    series: Series, guides: Guides, options: FillOptions, target: CellType,
+    fill: Callable[..., tuple[Array, bool]],
+) -> tuple[Any, bool]:  # fmt: skip
+    positions: Any = guides.positions
+    known, between = _slices_in_order(series, positions, options)
     if guides.are_totals and len(between):
         warn(
-            f"{len(between)} of {len(order)} slices have no known cell, and were made up from "
+            f"{len(between)} of {len(positions)} slices have no known cell, and were made up from "
             "those before and after. A total such as a day's rain says little of the next, so "
             f"leave them out, or give {keyword('fill_exterior', False)} to keep them empty."
         )
-    filled, has_holes = fill(series.take(known), options, target, progress)
+    filled, has_holes = fill(series.take(known), options, target)
     parts = [filled]
     for index in between.tolist():
         after = int(np.searchsorted(positions[known], positions[index]))
@@ -116,9 +162,7 @@ def _fill_series(
         parts.append(
             cell_by_cell(blend, target, *series.slice(index), *beside[0], *beside[1])[None]
         )
-    places: Ints = np.argsort(np.r_[known, between])
-    result = filled if len(parts) == 1 else np.concatenate(parts)
-    return result if (np.diff(places) == 1).all() else result[places], has_holes or len(parts) > 1
+    return _reordered(parts, np.r_[known, between]), has_holes or len(parts) > 1
 
 
 def _are_empty(series: Series) -> NDArray[np.bool_]:
@@ -149,38 +193,47 @@ def _between(
 
 
 def _fill_lazily(
-    series: Series, options: FillOptions, target: CellType, progress: bool
+    progress: bool, series: Series, options: FillOptions, target: CellType
 ) -> tuple[Array, bool]:
     trend = lazy_trends(series)
     return fill_lazily(options, series.source, target, series.values, series.marks, trend, progress)
 
 
 def _fill_in_memory(
-    series: Series, options: FillOptions, target: CellType, progress: bool
+    progress: bool, series: Series, options: FillOptions, target: CellType
 ) -> tuple[Array, bool]:
-    result, source = np.empty(series.values.shape, target.dtype), series.source
-    shape, found = result.shape[1:], []
+    result, found = np.empty(series.values.shape, target.dtype), []
 
     def fill(job: tuple[int, Trend]) -> bool:
-        index, model = job
-        own, slices = series.slice(index), [series.slice(k) for k in model.slices]
-        trend = model.predict(source, (0, 0), own, slices, [each[index] for each in series.filled])
-        result[index], has_holes = fill_images(options, source, target, *own, trend)
+        index, trend = job[0], _predicted(series, *job)
+        given = *series.slice(index), trend
+        result[index], has_holes = fill_images(options, series.source, target, *given)
         bar.update()
         return has_holes
 
+    # Small images are filled in parallel. Large ones are filled in turn, on all threads.
+    is_small = np.prod(result.shape[1:]) <= (2 * SAMPLE_SIDE) ** 2
     with tqdm(desc="Filling", total=len(result), unit=" slices", disable=not progress) as bar:
-        for group, context in series.groups():
-            samples = np.array(
-                [sample_of(source, shape, (0, 0), *series.slice(k)) for k in context]
-            )
-            given = (
-                np.array([sample_of(FLOAT, shape, (0, 0), each[k], None) for k in group])
-                for each in series.covariates
-            )
-            trends = fit_trends(shape, group, context, series.names, samples, *given)
-            jobs = zip(group, trends, strict=True)
-            # Small images are filled in parallel. Large ones are filled in turn, on all threads.
-            is_small = np.prod(shape) <= (2 * SAMPLE_SIDE) ** 2
+        for jobs in _fitted(series):
             found += thread_map(fill, jobs) if is_small else list(map(fill, jobs))
     return result, any(found)
+
+
+def _fitted(series: Series) -> Iterator[Iterable[tuple[int, Trend]]]:
+    """Each group's slices, with their trends."""
+    shape, source = series.values.shape[1:], series.source
+    for group, context in series.groups():
+        samples = np.array([sample_of(source, shape, (0, 0), *series.slice(k)) for k in context])
+        given = (
+            np.array([sample_of(FLOAT, shape, (0, 0), each[k], None) for k in group])
+            for each in series.covariates
+        )
+        yield zip(
+            group, fit_trends(shape, group, context, series.names, samples, *given), strict=True
+        )
+
+
+def _predicted(series: Series, index: int, model: Trend, everywhere: bool = False) -> Floats:
+    slices, covariates = map(series.slice, model.slices), (each[index] for each in series.filled)
+    own = series.slice(index)
+    return model.predict(series.source, (0, 0), own, [*slices], [*covariates], everywhere)

@@ -67,7 +67,7 @@ def fill_images(
             )
 
         thread_map(read, product(group, strips))
-        cell_counts = _fill_with_same_holes(list(fields.values()), options, bar)
+        cell_counts = fill_with_same_holes(list(fields.values()), options, bar)
         thread_map(write, product(group, strips))
         excluded = 0 if marks is None else np.count_nonzero(marks[group[0]] == EXCLUDED)
         return [cell_counts.without(int(excluded))] * len(group)
@@ -106,7 +106,9 @@ def _group_by_holes(source: CellType, images: dict[Index, Given], most: int) -> 
     return [same[i : i + most] for same in alike.values() for i in range(0, len(same), most)]
 
 
-def _fill_with_same_holes(fields: list[Floats], options: FillOptions, bar: tqdm) -> CellCounts:
+def fill_with_same_holes(
+    fields: list[Floats], options: FillOptions, bar: tqdm | None = None
+) -> CellCounts:
     """Fill fields that have the same holes, in place."""
     first, wraps = fields[0], options.equation.wraps
     cut_off = 0

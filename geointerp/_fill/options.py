@@ -37,6 +37,9 @@ class FillOptions:
         """Whether the border may be filled before the rest."""
         return self.edges == "along" or (self.edges == "auto" and self.equation.tension == 1)
 
+    def with_tension(self, tension: float) -> "FillOptions":
+        return replace(self, equation=replace(self.equation, tension=tension))
+
     def rejects(self, holes: Holes, shape: tuple[int, ...]) -> Bools:
         """Mark the holes to exclude, in a raster of this shape."""
         rejected = holes.sizes > self.max_hole_size

@@ -1,18 +1,22 @@
 """Fill a stack of images, in memory or lazily, whatever kind of value they hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import quietly
 from .._types import Floats
-from .arrays import Array, cell_by_cell, fill_plainly
+from .arrays import Array, cell_by_cell, fill_plainly, without_rejected_holes
 from .cell_types import FLOAT, CellType, Marks, restore
-from .guides import Guides, fill_with_guides
+from .guides import Guides, fill_with_guides, trends_of
 from .options import FillOptions
+from .pieces import Fields
+from .refining import Refinements, learn, refine
+from .trends import trend_dtype
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,12 @@ class Circle:
     period: float
 
 
+class Filled(NamedTuple):
+    values: Array  # with a first axis of statistics, if any were wanted
+    has_holes: bool  # or may have, if the images are lazy and were not read
+    tension: float
+
+
 def fill_stack(
     options: FillOptions,
     source: CellType,
@@ -31,9 +41,10 @@ def fill_stack(
     marks: Array | None,
     guides: Guides | None,
     circle: Circle | None,
+    refinements: Refinements,
     progress: bool,
-) -> tuple[Array, bool]:
-    """Fill the images in the last two axes, and say whether they may have had a hole."""
+) -> Filled:
+    """Fill the images in the last two axes."""
     if marks is not None and isinstance(values, da.Array):
         marks = da.asarray(marks, chunks=values.chunks).rechunk(values.chunks)
     elif marks is not None:
@@ -42,13 +53,42 @@ def fill_stack(
         parts = []
         for function in (np.sin, np.cos):
             part = cell_by_cell(partial(_component, source, circle, function), FLOAT, values, marks)
-            part, has_holes = fill_stack(options, FLOAT, FLOAT, part, marks, guides, None, progress)
-            parts.append(part)
+            filled = fill_stack(
+                options, FLOAT, FLOAT, part, marks, guides, None, refinements, progress
+            )
+            parts.append(filled.values)
+            options = options.with_tension(filled.tension)
+            refinements = replace(refinements, chooses_tension=False)
         combine = partial(_direction, source, target, circle)
-        return cell_by_cell(combine, target, *parts, values, marks), has_holes
-    if guides is not None:
-        return fill_with_guides(options, source, target, values, marks, guides, progress)
-    return fill_plainly(options, source, target, values, marks, progress)
+        return filled._replace(values=cell_by_cell(combine, target, *parts, values, marks))
+
+    def fill_smoothly(options: FillOptions, target: CellType) -> Filled:
+        given = options, source, target, values, marks
+        filled = (
+            fill_with_guides(*given, guides, progress) if guides else fill_plainly(*given, progress)
+        )
+        return Filled(*filled, options.equation.tension)
+
+    if not refinements:
+        return fill_smoothly(options, target)
+
+    def in_bands(array: Any) -> Any:
+        return array if array is None or refinements.has_colours else array[..., None, :, :]
+
+    with quietly():  # The fill says the same.
+        trend = guides and trends_of(options, source, values, marks, guides)
+    fields = Fields(source, *map(in_bands, (values, marks, trend)))
+    tried = replace(fields, marks=in_bands(without_rejected_holes(options, source, values, marks)))
+    lessons, sums = learn(tried, options, refinements)
+    if not refinements.follow_the_fill:
+        return fill_smoothly(options.with_tension(lessons.tension), target)
+    smooth = fill_smoothly(options.with_tension(lessons.tension), CellType(trend_dtype(source)))
+    uncertainty, wraps = refinements.uncertainty, options.equation.wraps
+    result = refine(fields, in_bands(smooth.values), sums, lessons, uncertainty, target, wraps)
+    result = result if refinements.has_colours else result[..., 0, :, :]
+    if isinstance(values, da.Array):
+        result = result.rechunk((-1, *values.chunks))
+    return smooth._replace(values=result if uncertainty else result[0])
 
 
 def _component(

@@ -123,14 +123,16 @@ class Trend:
         own: Slice,
         slices: Sequence[Slice],
         covariates: Sequence[Floats],
+        everywhere: bool = False,
     ) -> Floats:
         """The trend in a window whose first cell is at `origin`, from the guides in that window.
 
-        Known cells that cannot affect the fill are their own trend, which saves most of the work.
+        Unless it is wanted `everywhere`, known cells that cannot affect the smooth fill are their
+        own trend, which saves most of the work.
         """
         trend = source.to_field(*own)
         height, width = trend.shape
-        needed = _near(np.isnan(trend))
+        needed = np.ones(trend.shape, bool) if everywhere else _near(np.isnan(trend))
         trend[np.isinf(trend)] = 0
         y = _fractional_index(self.rows, origin[0] + np.arange(height))
         x = _fractional_index(self.columns, origin[1] + np.arange(width))

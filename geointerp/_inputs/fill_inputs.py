@@ -54,6 +54,14 @@ def image_dims(raster: xr.DataArray) -> tuple[Hashable, Hashable]:
     return spatial_dims(raster)
 
 
+def has_colours(stack: xr.DataArray) -> bool:
+    """Whether the dimension before y and x holds the few bands of one picture."""
+    if stack.ndim < 3 or stack.shape[-3] > 4:
+        return False
+    name = str(stack.dims[-3]).lower()
+    return name in _CHANNEL_NAMES or (stack.ndim == 3 and name.startswith("dim_"))
+
+
 def equation_and_limit(
     raster: xr.DataArray, tension: float, max_distance: Distance | None
 ) -> tuple[Equation, DistanceLimit | None]:
@@ -123,6 +131,11 @@ def marks_of(
         return marks
     excluded = excluded.astype(np.uint8) * np.uint8(EXCLUDED)
     return excluded if marks is None else marks.where(excluded == 0, excluded)
+
+
+def missing_with(raster: xr.DataArray, missing: Any) -> xr.Variable:
+    """The cells that are missing, or hold one of the further markers."""
+    return reduce(or_, _equal_to(raster, missing), missing_cells(raster))
 
 
 def _equal_to(raster: xr.DataArray, missing: Any) -> list[xr.Variable]:

@@ -25,6 +25,7 @@ from .._rasters.projection import transformer
 from .._reading.rasters import as_raster, is_raster
 from .._reading.vectors import read_polygons
 from .._types import Bools
+from .._writing.pictures import PICTURE_DRIVERS
 from .areas import polygon_mask, shapes_in
 from .targets.labelled import raster_target
 
@@ -54,7 +55,9 @@ def _read_cells(option: str, path: Any, raster: xr.DataArray, dims: Dims) -> xr.
         )
     own = find_spatial_dims(marks) or marks.dims[-2:]
     chosen = marks.copy(data=_is_set(marks).data).drop_attrs(deep=False)
-    if marks.sizes.get("band", 1) != raster.sizes.get("band"):
+    if "band" in marks.dims and Path(path).suffix.lower() in PICTURE_DRIVERS:
+        chosen = chosen.any("band")  # A mask may be painted in any colour.
+    elif marks.sizes.get("band", 1) != raster.sizes.get("band"):
         chosen = chosen.isel(band=0, drop=True, missing_dims="ignore")
     ours, theirs = transform_of(raster), transform_of(marks)
     is_placed = any(dim in marks.coords for dim in own) or not (theirs and theirs.is_identity)

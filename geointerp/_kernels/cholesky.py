@@ -22,7 +22,7 @@ _ROWS = 8 if REGISTERS > 8 else 4  # of a tile, that are summed at once
 
 
 @inlined
-def _at(row: int, column: int) -> int:
+def entry(row: int, column: int) -> int:
     """The place of an entry in the panels."""
     panel = column >> 3
     return (panel * (panel + 1) * 4 + row) * WIDTH + (column & 7)
@@ -69,7 +69,7 @@ def solve_patches(
         for term in range(terms):
             coefficients[patch, term] = _dot(vectors, w, vectors, q + term * padded, padded)
             _subtract(vectors, w, coefficients[patch, term], q + term * padded, padded)
-        is_solved[patch] = _solve(matrix, vectors, padded, 2 * _EPSILON * size, scratch)
+        is_solved[patch] = solve_in_place(matrix, vectors, padded, 2 * _EPSILON * size, scratch)
         for term in range(terms):
             coefficients[patch, term] -= _dot(vectors, w, vectors, aq + term * padded, padded)
         for i in range(count):
@@ -97,7 +97,7 @@ def _assemble(
     matrix: Floats, scratch: Floats,
 ) -> None:  # fmt: skip
     for column in range(0, padded, WIDTH):
-        panel = matrix[_at(0, column) : _at(0, column + WIDTH)]
+        panel = matrix[entry(0, column) : entry(0, column + WIDTH)]
         for axis in range(dimensions):
             x = start + axis * padded
             others = load(vectors, x + column)
@@ -112,14 +112,16 @@ def _finish_matrix(matrix: Floats, smoothing: Floats, padded: int) -> float:
     """Fill the padding with an identity, add to the diagonal, and return the entries' size."""
     count, size = len(smoothing), 0.0
     for i in range(count):
-        size = max(size, max(abs(item(matrix, _at(0, i))), abs(item(matrix, _at(i, count - 1)))))
+        size = max(
+            size, max(abs(item(matrix, entry(0, i))), abs(item(matrix, entry(i, count - 1))))
+        )
     for i in range(count):
-        matrix[_at(i, i)] += smoothing[i] + 4 * _EPSILON * size
+        matrix[entry(i, i)] += smoothing[i] + 4 * _EPSILON * size
     for column in range(count, padded):
         for row in range(column):
-            matrix[_at(row, column)] = 0.0
-        store(matrix, _at(column, padded - WIDTH), spread(0.0))
-        matrix[_at(column, column)] = size
+            matrix[entry(row, column)] = 0.0
+        store(matrix, entry(column, padded - WIDTH), spread(0.0))
+        matrix[entry(column, column)] = size
     return size
 
 
@@ -132,7 +134,7 @@ def _project(
     for q in range(padded, padded + run, padded):
         aq, v = q + run, q + 2 * run
         for column in range(0, padded, WIDTH):
-            q_part, place = load(vectors, q + column), _at(0, column)
+            q_part, place = load(vectors, q + column), entry(0, column)
             even = odd = spread(0.0)
             for row in range(0, column + WIDTH, 2):
                 even = even + spread(item(vectors, q + row)) * load(matrix, place + row * WIDTH)
@@ -162,30 +164,32 @@ def _project(
 
 
 @subroutine
-def _solve(matrix: Floats, vector: Floats, padded: int, least_pivot: float, half: Floats) -> bool:
+def solve_in_place(
+    matrix: Floats, vector: Floats, padded: int, least_pivot: float, half: Floats
+) -> bool:
     """Factorise as Uᵀ U and solve in place. Return False at a pivot that rounding could explain.
 
     `half` takes the solution of the first triangular system.
     """
     for first in range(0, padded, WIDTH):
-        diagonal, panel = _at(first, first), _at(0, first)
+        diagonal, panel = entry(first, first), entry(0, first)
         for column in range(first, padded, WIDTH):
             _update_tile(matrix, first, column)
         if not _factorise_tile(matrix, diagonal, least_pivot):
             return False
         for column in range(first + WIDTH, padded, WIDTH):
-            _divide_tile(matrix, diagonal, _at(first, column))
+            _divide_tile(matrix, diagonal, entry(first, column))
         rest = load(vector, first)
         for row in range(first + WIDTH):
             if row >= first:
-                half[np.uint64(row)] = lane_of(rest, row - first) * item(matrix, _at(row, row))
+                half[np.uint64(row)] = lane_of(rest, row - first) * item(matrix, entry(row, row))
             rest = rest - item(half, row) * load(matrix, panel + row * WIDTH)
         store(vector, first, spread(0.0))
     for row in range(padded - 1, -1, -1):
         sums = spread(0.0)
         for column in range(padded - WIDTH, row - WIDTH, -WIDTH):
-            sums = sums + load(matrix, _at(row, column)) * load(vector, column)
-        vector[row] = (item(half, row) - total(sums)) * item(matrix, _at(row, row))
+            sums = sums + load(matrix, entry(row, column)) * load(vector, column)
+        vector[row] = (item(half, row) - total(sums)) * item(matrix, entry(row, row))
     return True
 
 
@@ -224,9 +228,9 @@ def _divide_tile(matrix: Floats, diagonal: int, tile: int) -> None:
 @subroutine
 def _update_tile(matrix: Floats, row: int, column: int) -> None:
     """Subtract the finished rows' share from an 8 × 8 tile. Most of the arithmetic is here."""
-    right = _at(0, column)
+    right = entry(0, column)
     for first in range(row, row + WIDTH, _ROWS):
-        left = _at(0, first)
+        left = entry(0, first)
         a = b = c = d = e = f = g = h = spread(0.0)
         for i in range(0, row * WIDTH, WIDTH):
             entries = load(matrix, right + i)

@@ -76,7 +76,10 @@ COMMANDS = {
     ),
     "fill": Command(
         "Fill the holes in a raster.",
-        (Option("raster", "raster", "", "Any raster that GDAL reads.", metavar="IN"), _OUT),
+        (
+            Option("raster", "raster", "", "Any raster that GDAL reads.", metavar="IN"),
+            replace(_OUT, help="The result: a .tif, .nc, .zarr, .png or .jpg."),
+        ),
         (
             OptionGroup(
                 "filling",

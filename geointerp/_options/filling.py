@@ -1,6 +1,14 @@
 """The options of Laplace filling."""
 
+from dataclasses import replace
+
+from .interpolation import STATISTICS
 from .option import Option
+
+
+def _of_cells(text: str) -> str:
+    return text.replace("a new reading", "a cell's true value")
+
 
 FILLING = (
     Option(
@@ -14,12 +22,13 @@ FILLING = (
     Option(
         "exclude",
         "area",
-        "array of bool, polygons or path, optional",
-        "Cells to leave out, such as the land in an ocean field or a scene's collar, in the same "
+        'array of bool, polygons, path or "collar", optional',
+        "Cells to leave out, such as the land in an ocean field, in the same "
         "forms as `mask`. They are returned as they came and are never used as data, and nothing "
-        "flows through them.",
+        'flows through them. "collar" means the cells outside the convex hull of the known ones.',
         "Leave out the cells inside these polygons, or the non-zero cells of a raster on the same "
-        "grid, such as the land in an ocean field. They are neither filled nor used as data.",
+        "grid, such as the land in an ocean field. They are neither filled nor used as data. "
+        "The word collar leaves out the empty margin around a scene.",
     ),
     Option(
         "missing",
@@ -92,12 +101,35 @@ FILLING = (
     ),
     Option(
         "tension",
-        "number",
-        "float",
-        "A number from 0 to 1. At 1 the fill stays within the range of the cells around the "
-        "hole. At 0 it has minimum curvature and carries slopes across, which suits terrain.",
+        "distance",
+        'float or "auto"',
+        "A number from 0 to 1, or auto. At 1 the fill stays within the range of the cells around "
+        "the hole. At 0 it has minimum curvature and carries slopes across, which suits terrain. "
+        "With auto it is whichever of 0, 0.3 and 1 best restores known cells that are hidden.",
         default="1",
         metavar="T",
+    ),
+    Option(
+        "texture",
+        "switch",
+        "bool",
+        "Carry edges, ridges and repeating patterns into the holes, as far as that helps. Unless "
+        "a `tension` is given, it is then auto.",
+    ),
+    Option(
+        "limits",
+        "value",
+        "(low, high), optional",
+        "The lowest and the highest possible value, such as (0, 100). Filled values and their "
+        "statistics stay inside.",
+        "The lowest and the highest possible value, such as 0,100 or 0,none. Filled values and "
+        "their statistics stay inside.",
+        metavar="LOW,HIGH",
+    ),
+    *(
+        replace(option, help=_of_cells(option.help), flag_help=_of_cells(option.flag_help))
+        for option in STATISTICS
+        if option.name != "diagnostics"
     ),
     Option(
         "edges",

@@ -29,7 +29,8 @@ def test_filling_lists_its_defaults():
     arguments = inspect.signature(geointerp.laplace_fill).parameters
     for option in FILLING:
         if option.kind:
-            assert (option.default or "None") == str(arguments[option.name].default)
+            unset = "False" if option.kind == "switch" else "None"
+            assert (option.default or unset) == str(arguments[option.name].default)
 
 
 @pytest.mark.parametrize("item", CALLABLES, ids=lambda item: item.__name__)

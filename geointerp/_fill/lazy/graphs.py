@@ -26,20 +26,21 @@ def run(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def read(array: da.Array, blocks: Blocks, window: FieldWindow) -> Call:
+def read(array: da.Array, blocks: Blocks, window: FieldWindow, lead: tuple[int, ...] = ()) -> Call:
+    """Build the call that reads a window. `lead` is the chunks' place along any leading axes."""
     parts = blocks.parts(window)
     assemble = partial(_assemble, window.shape, [part[1:] for part in parts])
-    return assemble, *((array.name, *part[0]) for part in parts)
+    return assemble, *((array.name, *lead, *part[0]) for part in parts)
 
 
 def _assemble(
     shape: tuple[int, int], parts: list[tuple[Slices, Slices]], *chunks: np.ndarray
 ) -> np.ndarray:
     if len(chunks) == 1:
-        return chunks[0][parts[0][0]]
-    window = np.empty(shape, chunks[0].dtype)
+        return chunks[0][..., *parts[0][0]]
+    window = np.empty((*chunks[0].shape[:-2], *shape), chunks[0].dtype)
     for (source, place), chunk in zip(parts, chunks, strict=True):
-        window[place] = chunk[source]
+        window[..., *place] = chunk[..., *source]
     return window
 
 

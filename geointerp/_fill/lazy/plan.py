@@ -112,6 +112,23 @@ def fill_lazily(
     return filled.rechunk(values.chunks), any(each.cell_counts.has_holes for each in labellings)
 
 
+def rejected_lazily(
+    options: FillOptions, source: CellType, values: da.Array, marks: da.Array | None
+) -> da.Array:
+    """Mark the holes that the options leave unfilled as a whole."""
+    sizes = working_chunks(values)
+    blocks, chunks = Blocks.of_sizes(sizes, options.equation.wraps), (*values.chunks[:-2], *sizes)
+    values, marks = values.rechunk(chunks), None if marks is None else marks.rechunk(chunks)
+    fields = [
+        LazyField(blocks, source, values[i], None if marks is None else marks[i])
+        for i in np.ndindex(values.shape[:-2])
+    ]
+    fields, _ = _apply_limits(fields, replace(options, limit=None))
+    nothing = da.zeros(blocks.shape, chunks=sizes, dtype=bool)
+    images = [nothing if field.excluded is None else field.excluded for field in fields]
+    return da.stack(images).reshape(values.shape)
+
+
 def _cell_counts(options: FillOptions, labelling: HoleLabelling, cut_off: int) -> CellCounts:
     """Count an image's cells, of which `cut_off` were excluded before it was labelled."""
     more = labelling.cut_off(options) if options.equation.radius == 1 else 0

@@ -20,7 +20,7 @@ from ..windows import Block, Blocks
 from . import graphs
 
 
-def lazy_trends(series: Series) -> da.Array:
+def lazy_trends(series: Series, everywhere: bool = False) -> da.Array:
     """Predict a series whose arrays are chunked alike, in single slices.
 
     Images of several chunks are fitted at once, so that each then reads only the slices it uses.
@@ -28,7 +28,8 @@ def lazy_trends(series: Series) -> da.Array:
     values, marks, source = series.values, series.marks, series.source
     blocks = Blocks.of_sizes(values.chunks[1:], wraps=False)
     inputs = [a for a in (values, marks, *series.covariates, *series.filled) if a is not None]
-    name = f"fill-trend-{tokenize(source, series.names, series.is_linked, marks is None, *inputs)}"
+    settings = source, series.names, series.is_linked, marks is None, everywhere
+    name = f"fill-trend-{tokenize(settings, *inputs)}"
     fits = _fits(f"fit-{name}", series, blocks)
     fitted: dict[int, list[Trend]] = {}
     if values.npartitions > len(values):
@@ -51,7 +52,7 @@ def lazy_trends(series: Series) -> da.Array:
             for block in blocks:
                 window = blocks[block]
                 tasks[name, index, *block] = (
-                    partial(_predict, source, (window.top, window.left), others),
+                    partial(_predict, source, (window.top, window.left), others, everywhere),
                     key,
                     *chain.from_iterable(_keys(series, k, block) for k in (index, *others)),
                     *((each.name, index, *block) for each in series.filled),
@@ -101,10 +102,10 @@ def _gather(down: int, across: int, *parts: Floats) -> Floats:
 
 
 def _predict(
-    source: CellType, origin: Block, others: list[int], model: Trend, *chunks: Any
+    source: CellType, origin: Block, others: list[int], everywhere: bool, model: Trend, *chunks: Any
 ) -> Floats:
     """The chunks are the values and marks of the slice and of the `others`, then the covariates."""
     images, end = [None if chunk is None else chunk[0] for chunk in chunks], 2 * len(others) + 2
     own, *pairs = zip(images[:end:2], images[1:end:2], strict=True)
     slices = [pairs[others.index(k)] for k in model.slices]
-    return graphs.run(model.predict, source, origin, own, slices, images[end:])[None]
+    return graphs.run(model.predict, source, origin, own, slices, images[end:], everywhere)[None]
