@@ -8,7 +8,7 @@ from importlib import import_module
 from . import harness
 
 SUBJECTS = (
-    "idw", "fill", "rbf", "fuzzy", "kriging", "small_jobs", "reading", "scale",
+    "idw", "fill", "inpainting", "rbf", "fuzzy", "kriging", "small_jobs", "reading", "scale",
     "accuracy", "covariates", "gaps", "intervals", "values",
 )  # fmt: skip
 
