@@ -162,3 +162,13 @@ def test_a_cancelled_run_writes_nothing(outcomes):
 )
 def test_errors(outcomes, name, message):
     assert message in outcomes[name]["errors"][0]
+
+
+def test_a_layer_of_lines_is_gridded_by_its_heights(folder):
+    rings = [shapely.force_3d(shapely.Point(0, 0).buffer(r).boundary, r) for r in (100, 200, 300)]
+    gpd.GeoSeries(rings, crs=32618).to_file("contours.gpkg")
+    values = ["INPUT=contours.gpkg", "COLUMN=z", "RESOLUTION=50", "OUTPUT=dem_qgis.tif"]
+    in_qgis(folder, QGIS_PROCESS, "run", "geointerp:grid", "--", *values)
+    with rasterio.open("dem_qgis.tif") as found:
+        expected = gpd.read_file("contours.gpkg").interp_idw("z", resolution=50)
+        np.testing.assert_allclose(found.read(1), expected)
