@@ -25,10 +25,11 @@ _HUGE = 9e19  # fill values such as 1e20, and the limits of float32, lie beyond
 # judgement: a skewed covariate, such as population, has honest values far from the rest.
 _FAR_FOR_A_MARKER, _FAR, _FAR_BY_ITSELF = 1, 3, 30
 _CLEAR = 4  # standard errors
-# Standard errors times ranges beyond the rest. An inversion contradicts true heights too, but in
-# Croatia's daily temperatures of 2008 by at most 3.9.
-_GROSS = 6
+# The error, in standard errors, times a half plus the ranges by which it lies beyond the rest. An
+# inversion contradicts true heights too, but by at most 5.4 in Croatia's days of 2008.
+_GROSS = 8
 _MOST_CODES = 30
+MOST_STATIONS = 20_000  # among more, as in a raster, comparing neighbours costs more than the fit
 
 
 def _are_sure_markers(values: Floats) -> Bools:
@@ -53,6 +54,13 @@ def without_markers(cells: Floats, name: str) -> Floats:
                 "taken as missing. To confirm that, declare it as the raster's nodata."
             )
             return without_markers(np.where(near, np.nan, cells), name)
+    if marker in (255, 999):
+        others = np.unique(cells[cells < marker])
+        if len(others) >= 10 and others[-1] < marker / 2:
+            warn(
+                f"The covariate {name!r} has cells of {marker:g}, far from the rest, which were "
+                "used. If they are missing, declare that value as the raster's nodata."
+            )
     return cells
 
 
@@ -154,10 +162,12 @@ def vetted(
     for place, (column, name) in enumerate(names.items()):
         warn_if_codes(name, own := covariates[:, column], values)
         scores, implied = _contradictions(points, covariates[:, list(names)], place, values)
-        is_wrong = scores > _CLEAR
+        # A value that stands for a gap, such as 0, is wrong at all of its stations.
+        _, value_of, counts = np.unique(own, return_inverse=True, return_counts=True)
+        is_wrong = (2 * np.bincount(value_of, scores > _CLEAR) > counts)[value_of]
         low, high = own[~is_wrong].min(), own[~is_wrong].max()
         beyond, span = np.maximum(low - own, own - high), high - low
-        if (beyond * scores).max() > _GROSS * span:
+        if ((beyond + span / 2) * scores)[beyond > 0].max(initial=0) > _GROSS * span:
             warn(
                 f"The covariate {name!r} has values such as {own[beyond.argmax()]:g}, far from the "
                 f"rest ({low:.4g} to {high:.4g}), at {listed_rows(rows_at, is_wrong)}, whose "
@@ -179,10 +189,10 @@ def _contradictions(
     The effect is fitted to differences from the six nearest stations, among those in the bulk.
     """
     own, terms = covariates[:, column], covariates.shape[1]
-    low, high = np.quantile(own, [0.15, 0.85])
-    is_core = np.maximum(low - own, own - high) <= (high - low) / 2
+    low, high = np.quantile(own, [0.25, 0.75])
+    is_core = np.maximum(low - own, own - high) <= high - low
     scores, implied = np.zeros(len(own)), own
-    if is_core.all() or low == high or is_core.sum() < 10 + terms:
+    if is_core.all() or low == high or not 10 + terms <= is_core.sum() <= MOST_STATIONS:
         return scores, implied
     scales = covariates[is_core].std(axis=0) + 1e-100
     table = np.column_stack([covariates / scales, values])

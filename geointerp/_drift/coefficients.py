@@ -11,13 +11,19 @@ from .._types import Floats
 class Coefficients(np.ndarray):
     """The surface's coefficients, as an array that also gives each covariate's effect by name."""
 
-    _effects: Mapping[str, float] = {}
+    _effects: Mapping[str, float]
 
     @classmethod
     def of(cls, surface: Floats, effects: Mapping[str, float]) -> "Coefficients":
         coefficients = np.asarray(surface).view(cls)
         coefficients._effects = effects
         return coefficients
+
+    def __reduce__(self) -> Any:
+        return self.of, (np.asarray(self), self._effects)
+
+    def __array_finalize__(self, source: Any) -> None:
+        self._effects = getattr(source, "_effects", {})
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else np.asarray(array)

@@ -20,6 +20,7 @@ from .._kernels.radial import MATERN, KernelParameters
 from .._types import Floats
 from .._variography.fitting import prior_cost, typical_range
 from .._variography.likelihood import Likelihood, Whitened
+from .gross import gross_readings
 from .ridge import Ridge, ridge, select
 from .terms import ClassEffects, Curve, Slope, Term, label, terms_for
 
@@ -135,8 +136,12 @@ class _Equations(NamedTuple):
 class _Problem:
     def __init__(self, data: Observations, terms: list[Term], axis: Slope | None) -> None:
         assert data.covariates is not None
-        covariates, values = data.covariates.values, data.values
+        covariates = data.covariates.values
         columns = [term(covariates) for term in terms]
+        if (is_gross := gross_readings(data, np.hstack(columns))).any():
+            data, covariates = data.subset(~is_gross), covariates[~is_gross]
+            columns = [each[~is_gross] for each in columns]
+        values = data.values
         edges = accumulate((each.shape[1] for each in columns), initial=0)
         self.groups = [slice(*ends) for ends in pairwise(edges)]
         self._sites, self._has_axis = data.sites, axis is not None

@@ -136,7 +136,7 @@ class _Block:
             if (fit := fits[index]) is None:
                 layers[...] = np.nan
             else:
-                table, lacking = self._covariates_of(index, fit)
+                table, lacking = self._covariates_of(index, fit, inside)
                 precomputed = None if shared is None else shared[index]
                 self._fill_slice(
                     layers,
@@ -165,8 +165,10 @@ class _Block:
         for layer, name in zip(layers, self.output.statistics, strict=True):
             np.copyto(layer, fixed.get(name, known), where=is_known)
 
-    def _covariates_of(self, index: int, fit: Predictor) -> tuple[Floats | None, Bools | None]:
-        """One slice's covariates as (cells, columns), and the cells that lack any.
+    def _covariates_of(
+        self, index: int, fit: Predictor, inside: Bools | None
+    ) -> tuple[Floats | None, Bools | None]:
+        """One slice's covariates as (cells, columns), and the cells that lack any or are masked.
 
         Those cells are given a station's values, so that no model has to cope with NaN.
         """
@@ -176,7 +178,8 @@ class _Block:
         planes = (np.broadcast_to(each, (*slices, *shape)) for each in self.covariates)
         table = np.array([plane[np.unravel_index(index, slices)] for plane in planes])
         table = table.reshape(len(table), -1)
-        if not (lacking := np.isnan(table).any(axis=0)).any():
+        lacking = np.isnan(table).any(axis=0) | (inside is not None and ~inside.ravel())
+        if not lacking.any():
             return table.T, None
         table[:, lacking] = at_stations[0, :, None]
         return table.T, lacking

@@ -19,7 +19,14 @@ from .._rasters.missing import with_nan_gaps
 from .._rasters.projection import reproject
 from .._rasters.sampling import covariate_cells, sample_raster
 from .._types import Floats
-from .covariates.dates import are_totals, as_dates, band_dates, labels_of, slice_coordinates
+from .covariates.dates import (
+    are_totals,
+    as_dates,
+    band_dates,
+    labels_of,
+    slice_coordinates,
+    zone_of,
+)
 from .covariates.slices import Slices, blank_unmatched
 from .covariates.sources import named_covariates
 from .fill_inputs import image_dims
@@ -76,6 +83,8 @@ def _labelled(covariates: Any, stack: xr.DataArray) -> Any:
 def _positions(stack: xr.DataArray, dim: Hashable) -> Floats:
     """Where the slices lie: at their times or numbers, or else evenly in their order."""
     dates = as_dates(labels_of(stack[dim].variable))
+    if dates is not None and zone_of(dates):
+        dates = dates.tz_convert(None)
     labels = stack[dim].values if dates is None else dates.values
     if dates is not None or labels.dtype.kind == "m":
         labels = (labels - labels[0]).astype("m8[us]") / np.timedelta64(1, "s")

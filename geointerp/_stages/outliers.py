@@ -126,7 +126,7 @@ class _Judge:
         own, gaps = np.median(steps[:, :3], axis=1), distances[:, :3].mean(axis=1)
         usual = np.maximum(np.median(own[near], axis=1), np.median(own[self._is_free]))
         remoteness = np.sqrt(distances / np.median(gaps[near], axis=1, keepdims=True)).clip(min=1)
-        is_linked = steps <= _THRESHOLD * np.minimum(usual[:, None], usual[near]) * remoteness
+        is_linked = steps <= _THRESHOLD / 2 * np.minimum(usual[:, None], usual[near]) * remoteness
         rows, columns = np.nonzero(is_linked)
         links = csr_array((np.ones(len(rows), bool), (rows, near[rows, columns])), (count, count))
         groups = connected_components(links, directed=False)[1]

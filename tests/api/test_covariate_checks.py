@@ -151,3 +151,33 @@ def test_the_coefficients_of_a_trend_are_an_array_with_covariates_too(rng):
 def test_scikit_learn_can_clone_a_model():
     model = Kriging(neighbors=9, limits=(0, None))
     assert model.__sklearn_clone__() == Kriging(**model.get_params()) == model
+
+
+def test_zeros_that_stand_for_gaps_do_not_flatten_the_slope():
+    void = raster(HEIGHTS)
+    void[:13, :13] = 0
+    with pytest.warns(GeointerpWarning, match="values such as 0, far from the rest"):
+        found = gauges().interp_idw("z", covariates={"h": void})
+    assert_allclose(found[13:], TRUTH[13:], atol=0.4)
+
+
+def test_a_marker_that_may_be_true_is_named_and_used():
+    share = raster(HEIGHTS / 15).astype("uint8")
+    share.values[np.setdiff1d(np.arange(40), ROWS[COLUMNS == 0])[0], 0] = 255
+    with pytest.warns(GeointerpWarning, match="cells of 255, far from the rest, which were used"):
+        assert gauges().interp_idw("z", covariates=share).notnull().all()
+
+
+def test_masked_cells_are_not_said_to_be_extrapolated():
+    coast = raster(HEIGHTS).pad(x=(0, 2), constant_values=-7000)
+    coast["x"] = 50 + 100.0 * np.arange(42)
+    land = gauges().interp_idw("z", covariates=coast, mask=shapely.box(0, 0, 4000, 4000))
+    assert_allclose(land[:, :40], TRUTH, atol=0.4)
+
+
+@pytest.mark.parametrize("mistake", [999, 80])
+def test_a_few_wrong_readings_do_not_set_the_slope(mistake):
+    frame = gauges()
+    frame.loc[["s1", "s2", "s3"], "z"] = mistake
+    fitted = IDW().fit(frame.get_coordinates(), frame.z, covariates=HEIGHTS[ROWS, COLUMNS])
+    assert fitted.coefficients["0"] == pytest.approx(-0.0065, rel=0.03)
