@@ -206,8 +206,12 @@ class Slices:
         if dim == "hour":
             _warn_of_assumed_zone(name, own, dates, False)
             own, wanted = own % 24, np.asarray(in_zone(dates, "UTC").hour)
-        else:
-            wanted = np.asarray(getattr(dates, dim))
+        elif dim == "month":
+            wanted = np.asarray(dates.month)
+        else:  # pandas is retiring `dayofyear`, which is all that older xarray has
+            wanted = np.asarray(
+                dates.day_of_year if hasattr(dates, "day_of_year") else dates.dayofyear
+            )
         if span_of(dates) > step and not (clock(dates) % DAY).any():
             _warn_of_finer_steps(name, step, dates, True)
         # A climatology of 365 days serves the last day of a leap year too.
