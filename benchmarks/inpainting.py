@@ -126,7 +126,7 @@ def tally(result, truth, holes):
 
 def report_coverage(case, tallies):
     held, cells = np.sum(tallies, axis=0)
-    classes = ", ".join(f"{a / b:.1%}" for a, b in zip(held, cells, strict=True) if b)
+    classes = ", ".join(f"{a / b:.1%} of {b:,.0f}" for a, b in zip(held, cells, strict=True) if b)
     harness.report(f"90% intervals, {case}", f"{held.sum() / cells.sum():.1%} ({classes})")
 
 

@@ -14,7 +14,7 @@ from .._calibration.distribution import PROBABILITIES, Distribution, FromQuantil
 from .._types import Floats
 from .surroundings import DEPTHS, Surroundings
 
-# Of the slopes in `_terms`, as numbers of cells. The slopes are typical of terrain and photographs.
+# Of the slopes in `_terms`, as numbers of cells. They matter only where cases are few.
 _EXPECTED = np.array([0, 0.25, 0.1, 0.4, 0.3, 0.3, 0, 0, 0])
 _PRECISION = np.diag([1e-9, *[200.0] * 8])
 _MOST_CASES = 50_000  # Neighbouring cells have like errors, so more would add little.
@@ -33,7 +33,7 @@ class FillErrors:
         if not len(errors):
             return cls(_EXPECTED, np.full((len(PROBABILITIES), len(DEPTHS)), np.nan), 0)
         some = slice(None, None, len(errors) // _MOST_CASES + 1)
-        around = Surroundings(*(each[..., some] for each in around))
+        around = around.take(some)
         terms, sizes = _terms(around), np.abs(errors[some]) / around.unit
         # Gamma regression with a log link, by Fisher scoring, capped against outliers.
         working, normal = np.log(sizes + 1e-3 * sizes.mean() + 1e-12) + 0.5, terms @ terms.T
@@ -48,12 +48,11 @@ class FillErrors:
             table.append(np.interp(_SIZES * weights[-1], weights, scores))
         return cls(slopes, (np.sign(PROBABILITIES - 0.5) * table).T.copy(), len(errors))
 
-    def scale(self, around: Surroundings) -> Floats:
-        return around.unit * np.exp(self.slopes @ _terms(around))
-
     def distribution(
-        self, around: Surroundings, estimate: Floats, scale: Floats, limits: tuple[float, float]
+        self, around: Surroundings, estimate: Floats, limits: tuple[float, float]
     ) -> Distribution:
+        scale = around.unit * np.exp(self.slopes @ _terms(around))
+
         def quantiles(probabilities: Floats) -> Floats:
             wanted, known = ndtri(probabilities), ndtri(PROBABILITIES)
             table = np.array([np.interp(wanted, known, column) for column in self.table.T]).T

@@ -74,6 +74,16 @@ def trends_of(
     return _stacked(results, values)
 
 
+def unseen_holes(source: CellType, values: Any, marks: Any, guides: Guides) -> Array | None:
+    """Mark the holes in which every guide is unknown too, if there are any."""
+    if guides.positions is not None:
+        return None
+    unseen: Any = cell_by_cell(source.missing, CellType(np.dtype(bool)), values, marks)
+    for covariate in guides.covariates.values():
+        unseen = unseen & np.isnan(_like(values, covariate))
+    return unseen if unseen.any() else None
+
+
 def _all_series(
     options: FillOptions, source: CellType, values: Any, marks: Any, guides: Guides
 ) -> Iterator[Series]:

@@ -1,6 +1,6 @@
 """The fills that learn from trials: a chosen tension, texture, and the statistics of each cell."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._calibration.statistics import Uncertainty
 from .._errors import warn
 from .._threads import spans, thread_map
-from .._types import Floats
+from .._types import Bools, Floats, Ints
 from .cell_types import CellType, Marks, restore
 from .errors import FillErrors
 from .kernels.pyramid import HOLES, KNOWN
@@ -47,19 +47,31 @@ class Lessons:
     """What the trials showed."""
 
     tension: float
+    overviews: dict[Index, Overview] = field(
+        default_factory=dict
+    )  # by image, or in a piece by band
     shares: Floats | None = None  # of texture, by depth
     errors: FillErrors | None = None
+    unguided: "Lessons | None" = None  # for the holes that no covariate shows
+
+    def within(self, index: Index, bands: int, window: FieldWindow, width: int) -> "Lessons":
+        """Keep only what one piece needs."""
+        own: dict[Index, Overview] = {
+            (b,): self.overviews[*index, b].within(window, width) for b in range(bands)
+        }
+        unguided = self.unguided and self.unguided.within(index, bands, window, width)
+        return replace(self, overviews=own, unguided=unguided)
 
 
-def learn(fields: Fields, options: FillOptions, wanted: Refinements) -> tuple[Lessons, Floats]:
-    """Run the trials, and return the images' survey too."""
+def learn(fields: Fields, options: FillOptions, wanted: Refinements) -> Lessons:
     sums = survey(fields)
     efforts = (TO_CHOOSE, TO_CALIBRATE) if wanted.uncertainty else (TO_CHOOSE,)
     first, *more = trials_of(fields, sums, options, *efforts)
-    lessons = Lessons(best_tension(first) if wanted.chooses_tension else options.equation.tension)
+    tension = best_tension(first) if wanted.chooses_tension else options.equation.tension
     if not wanted.follow_the_fill:
-        return lessons, sums
-    outcomes = thread_map(partial(_outcome, lessons.tension, wanted.texture), (first, *more)[-1])
+        return Lessons(tension)
+    lessons = Lessons(tension, {i: Overview.of(sums[i]) for i in np.ndindex(sums.shape[:-3])})
+    outcomes = thread_map(partial(_outcome, tension, wanted.texture), (first, *more)[-1])
     if wanted.texture:
         around, errors, changes = _pooled(outcomes[: len(first)])
         lessons = replace(lessons, shares=shares_of_texture(around.depth, changes, errors))
@@ -69,7 +81,7 @@ def learn(fields: Fields, options: FillOptions, wanted: Refinements) -> tuple[Le
             errors -= around.at_depth(lessons.shares) * changes
         lessons = replace(lessons, errors=FillErrors.fit(around, errors))
         _warn_if_unsupported(wanted.uncertainty, len(errors), sums)
-    return lessons, sums
+    return lessons
 
 
 def _outcome(tension: float, texture: bool, trial: Trial) -> tuple[Floats, ...]:
@@ -101,64 +113,69 @@ def _warn_if_unsupported(uncertainty: Uncertainty, cases: int, sums: Floats) -> 
 
 
 def refine(
-    fields: Fields, smooth: Any, sums: Floats, lessons: Lessons, uncertainty: Uncertainty,
+    fields: Fields, smooth: Any, unseen: Any, lessons: Lessons, uncertainty: Uncertainty,
     target: CellType, wraps: bool,
 ) -> Any:  # fmt: skip
-    """Make the result, as (statistic, ..., band, row, column), from the smooth fill's floats."""
-    overviews = {
-        index: list(map(Overview.of, sums[index])) for index in np.ndindex(sums.shape[:-4])
-    }
-    job = partial(_refine_piece, lessons, uncertainty, fields.source, target)
+    """Make the result, as (statistic, ..., band, row, column), from the smooth fill's floats.
+
+    `unseen` marks the holes that no covariate shows, or is None.
+    """
+    job = partial(_refine_piece, uncertainty, fields.source, target)
+    *_, bands, _, width = smooth.shape
 
     def function_at(index: Index, window: FieldWindow, core: Slices) -> Any:
-        return partial(
-            job, [each.within(window, smooth.shape[-1]) for each in overviews[index]], core
-        )
+        return partial(job, lessons.within(index, bands, window, width), core)
 
-    arrays, layers = (smooth, *fields.arrays), 1 + len(uncertainty.labels)
+    arrays, layers = (smooth, unseen, *fields.arrays), 1 + len(uncertainty.labels)
+    key = job, lessons, wraps
     return map_pieces(
-        function_at, arrays, layers, target.dtype, key=(job, wraps), margin=_MARGIN, wraps=wraps
+        function_at, arrays, layers, target.dtype, key=key, margin=_MARGIN, wraps=wraps
     )
 
 
 def _refine_piece(
-    lessons: Lessons, uncertainty: Uncertainty, source: CellType, target: CellType,
-    overviews: list[Overview], core: Slices, smooth: Floats, values: NDArray[Any],
-    marks: Marks | None, trend: Floats | None,
+    uncertainty: Uncertainty, source: CellType, target: CellType, lessons: Lessons, core: Slices,
+    smooth: Floats, unseen: Bools | None, values: NDArray[Any], marks: Marks | None,
+    trend: Floats | None,
 ) -> NDArray[Any]:  # fmt: skip
     fields, inside = source.to_field(values, marks, trend), (slice(None), *core)
-    smooth = np.subtract(smooth, 0 if trend is None else trend, dtype=np.float64, order="C")
-    smooth = np.where(np.isnan(fields), smooth, fields)
-    filled, rough = smooth[inside].copy(), smooth
-    given: list[Any] = [None if each is None else each[inside] for each in (values, marks, trend)]
-    holes = np.isnan(fields[inside]) & np.isfinite(filled)
-    if lessons.shares is not None and holes.any():
+    offset = np.broadcast_to(0.0 if trend is None else trend, fields.shape)
+    smooth = np.ascontiguousarray(np.where(np.isnan(fields), smooth - offset, fields))
+    holes = np.zeros(fields.shape, bool)
+    holes[inside] = np.isnan(fields[inside]) & np.isfinite(smooth[inside])
+    cells = list(map(np.nonzero, holes))
+    surroundings = [
+        lessons.overviews[band,].describe(fields[band], smooth[band], *own)
+        for band, own in enumerate(cells)
+    ]
+    filled = smooth
+    if lessons.shares is not None and lessons.shares.any() and holes.any():
         near = np.zeros(fields.shape[1:], bool)
         near[*(slice(max(side.start - BLOCK, 0), side.stop + BLOCK) for side in core)] = True
-        rough = textured(fields, smooth, near)
-    found = []
-    for band in np.flatnonzero(holes.any(axis=(1, 2))):
-        y, x = np.nonzero(holes[band])
-        cells = y + core[0].start, x + core[1].start
-        around = overviews[band].describe(fields[band], smooth[band], *cells)
-        if lessons.shares is not None:
-            changes = rough[band][cells] - smooth[band][cells]
-            filled[band, y, x] += around.at_depth(lessons.shares) * changes
-        found.append((band, y, x, around))
-    if target.fill_value is None and (left := int(np.isnan(filled).sum())):
+        filled = textured(fields, smooth, near)
+        for rough, plain, own, around in zip(filled, smooth, cells, surroundings, strict=True):
+            rough[own] = plain[own] + around.at_depth(lessons.shares) * (rough[own] - plain[own])
+    if target.fill_value is None and (left := int(np.isnan(smooth[inside]).sum())):
         warn_of_unfilled_cells([CellCounts(known=1, unfilled=left)], target, is_chunk=True)
-    estimate = restore(source, target, filled, *given)
-    if lessons.errors is None:
+    given: list[Any] = [a if a is None else a[inside] for a in (filled, values, marks, trend)]
+    estimate = restore(source, target, *given)
+    if not uncertainty:
         return estimate[None]
     result = np.stack([estimate, *uncertainty.of_known(estimate)], dtype=target.dtype)
-    for band, y, x, around in found:
-        centres = filled[band, y, x] + (0 if given[2] is None else given[2][band, y, x])
+
+    def add_statistics(errors: Any, band: int, y: Ints, x: Ints, around: Surroundings) -> None:
+        centres = filled[band][y, x] + offset[band][y, x]
+        y, x = y - core[0].start, x - core[1].start
         for part in spans(len(y), _CELLS_AT_ONCE):
-            some = Surroundings(*(each[..., part] for each in around))
-            scale = lessons.errors.scale(some)
-            distribution = lessons.errors.distribution(some, centres[part], scale, target.limits)
-            for layer, statistic in zip(
-                result[1:], uncertainty.of(distribution).values(), strict=True
-            ):
-                layer[band, y[part], x[part]] = statistic
+            distribution = errors.distribution(around.take(part), centres[part], target.limits)
+            result[1:, band][:, y[part], x[part]] = list(uncertainty.of(distribution).values())
+
+    for band, (own, around) in enumerate(zip(cells, surroundings, strict=True)):
+        add_statistics(lessons.errors, band, own[0], own[1], around)
+        if lessons.unguided is not None and unseen is not None:
+            y, x = np.nonzero(holes[band] & unseen[band])
+            whole = smooth[band] + offset[band]
+            gaps = np.where(unseen[band], np.nan, whole)
+            around = lessons.unguided.overviews[band,].describe(gaps, whole, y, x)
+            add_statistics(lessons.unguided.errors, band, y, x, around)
     return result

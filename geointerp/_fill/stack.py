@@ -12,7 +12,7 @@ from .._errors import quietly
 from .._types import Floats
 from .arrays import Array, cell_by_cell, fill_plainly, without_rejected_holes
 from .cell_types import FLOAT, CellType, Marks, restore
-from .guides import Guides, fill_with_guides, trends_of
+from .guides import Guides, fill_with_guides, trends_of, unseen_holes
 from .options import FillOptions
 from .pieces import Fields
 from .refining import Refinements, learn, refine
@@ -79,12 +79,17 @@ def fill_stack(
         trend = guides and trends_of(options, source, values, marks, guides)
     fields = Fields(source, *map(in_bands, (values, marks, trend)))
     tried = replace(fields, marks=in_bands(without_rejected_holes(options, source, values, marks)))
-    lessons, sums = learn(tried, options, refinements)
+    lessons = learn(tried, options, refinements)
     if not refinements.follow_the_fill:
         return fill_smoothly(options.with_tension(lessons.tension), target)
     smooth = fill_smoothly(options.with_tension(lessons.tension), CellType(trend_dtype(source)))
     uncertainty, wraps = refinements.uncertainty, options.equation.wraps
-    result = refine(fields, in_bands(smooth.values), sums, lessons, uncertainty, target, wraps)
+    unseen = unseen_holes(source, values, marks, guides) if guides and uncertainty else None
+    if unseen is not None:  # The fill there is no better than one without guides.
+        plain = replace(tried, trend=None), options.with_tension(lessons.tension)
+        lessons = replace(lessons, unguided=learn(*plain, Refinements(uncertainty=uncertainty)))
+    arrays = in_bands(smooth.values), in_bands(unseen)
+    result = refine(fields, *arrays, lessons, uncertainty, target, wraps)
     result = result if refinements.has_colours else result[..., 0, :, :]
     if isinstance(values, da.Array):
         result = result.rechunk((-1, *values.chunks))

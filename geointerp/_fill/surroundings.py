@@ -32,6 +32,9 @@ class Surroundings(NamedTuple):
     roughness: Floats  # as (3, cells): the logs of the steps near, farther off and in the fill
     unit: Floats  # the image's mean step, of which those are multiples
 
+    def take(self, cells: slice) -> "Surroundings":
+        return Surroundings(*(each[..., cells] for each in self))
+
     def at_depth(self, table: Floats) -> Floats:
         """Interpolate a table whose last axis is `DEPTHS`."""
         place = np.minimum(self.depth / DEPTHS[1], len(DEPTHS) - 1.001)

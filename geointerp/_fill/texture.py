@@ -16,18 +16,18 @@ from .._kernels.cholesky import workspace
 from .._threads import spans, thread_map
 from .._types import Bools, Floats, Ints
 from .kernels import texture as kernels
-from .kernels.texture import LAST_RANK, NEIGHBOURS, REACH, SIDE, SPAN
+from .kernels.texture import LAST_RANK, NEIGHBOURS, RANKS, REACH, SIDE, SPAN
 from .surroundings import DEPTHS
 
-_TILE = 8
-_PASSES = 3  # each of which takes its covariances from the fill of the one before
-_PAD = SIDE // 2 + _TILE
+# The side and the shift of the tiles in each pass, which takes its covariances from the one before.
+_PASSES = (16, 0), (16, 8), (8, 0)
+_PAD = 32  # which holds the window of every tile
 _BATCH = 32  # tiles, whose spectra stay in the processor's cache
 _TRUST = 0.7  # the weight in a spectrum of a step that involves a filled cell
 _NUGGET = 0.02  # as a share of the semivariance of neighbours
-# Ranks count quarters of a cell. A cell behind the rim adds little to those on it, so its distance
-# from the hole counts twice as much as that from the tile.
-_RANKS, _RANKS_BEHIND = 4, 8
+# A cell behind the rim adds little to those on it, so its distance from the hole counts twice as
+# much as that from the tile.
+_RANKS_BEHIND = 2 * RANKS
 
 
 def _tables() -> tuple[Floats, Floats, Floats, Ints]:
@@ -38,11 +38,11 @@ def _tables() -> tuple[Floats, Floats, Floats, Ints]:
     # The spectrum is taken of the steps between cells, which leak less, and divided by their gain.
     cosines = np.cos(2 * np.pi * fft.fftfreq(SIDE))
     gain = 4 - 2 * cosines[:, None] - 2 * cosines[: SIDE // 2 + 1]
-    damping = np.exp(-((fft.fftfreq(SIDE, 1 / SIDE) / 30) ** 2))
+    damping = 0.8 + 0.2 * cosines  # of long lags, which smooths the spectrum a little
     y, x = np.mgrid[-REACH:REACH, -REACH:REACH].reshape(2, -1)
     distances = np.hypot(y + 0.5, x + 0.5)
     order = np.argsort(distances, kind="stable")[: np.count_nonzero(distances < REACH)]
-    offsets = np.column_stack([y, x, _RANKS * distances]).astype(np.int64)[order]
+    offsets = np.column_stack([y, x, RANKS * distances]).astype(np.int64)[order]
     return np.array(tapers, np.float32), 1 / (gain + 0.02), np.outer(damping, damping), offsets
 
 
@@ -65,8 +65,8 @@ def textured(fields: Floats, smooth: Floats, wanted: Bools) -> Floats:
     if barriers.any():
         clearances = ndimage.distance_transform_edt(~barriers) - 1
     wanted, filled = np.pad(wanted, _PAD) & holes.any(axis=0), smooth
-    for number in range(_PASSES):
-        rows, columns = _centres(wanted, number % 2 * _TILE // 2)
+    for side, shift in _PASSES:
+        rows, columns = _centres(wanted, side, shift)
         krige = partial(_krige, fields, ranks, clearances, _steps(filled, holes))
         # The smooth fill has a little weight everywhere, and so takes over where tiles end.
         weights = np.full(fields.shape, 0.01)
@@ -85,14 +85,12 @@ def _ranks(field: Floats, holes: Bools) -> Ints:
     return np.where(np.isfinite(field), behind, LAST_RANK).astype(np.uint8)
 
 
-def _centres(wanted: Bools, shift: int) -> tuple[Ints, Ints]:
+def _centres(wanted: Bools, side: int, shift: int) -> tuple[Ints, Ints]:
     """The centres of the tiles that hold a wanted cell."""
-    down, across = ((length - shift) // _TILE for length in wanted.shape)
-    tiles = wanted[shift:, shift:][: down * _TILE, : across * _TILE]
-    rows, columns = np.nonzero(
-        tiles.reshape(down, _TILE, -1).any(1).reshape(down, -1, _TILE).any(2)
-    )
-    return rows * _TILE + shift + _TILE // 2, columns * _TILE + shift + _TILE // 2
+    down, across = ((length - shift) // side for length in wanted.shape)
+    tiles = wanted[shift:, shift:][: down * side, : across * side]
+    rows, columns = np.nonzero(tiles.reshape(down, side, -1).any(1).reshape(down, -1, side).any(2))
+    return rows * side + shift + side // 2, columns * side + shift + side // 2
 
 
 def _steps(filled: Floats, holes: Bools) -> Any:

@@ -20,11 +20,13 @@ from .kernels.pyramid import HOLES, KNOWN, PAIRS, STEPS
 from .options import FillOptions
 from .pieces import Fields
 from .surroundings import BLOCK, Overview, Surroundings, block_sums
+from .windows import Blocks, FieldWindow
 
 TENSIONS = 1.0, 0.3, 0.0
 _SIDES = 128, 2048  # of a window, which is six times as wide as the holes are deep
 _SHIFTS = 8  # are tried, to find one that keeps clear of the real holes
 _MOST_HIDDEN = 0.25  # of the known cells, or dense holes would be made much harder than they are
+_FRAME = 4  # cells along the sides where a window is cut from its image, which are never hidden
 _TOL = 1e-3  # which is far below the error of any fill
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -38,7 +40,7 @@ class Effort(NamedTuple):
 
 
 TO_CHOOSE = Effort(0.1, (40_000, 250_000), (2, 32))
-TO_CALIBRATE = Effort(0.5, (150_000, 1_000_000), (6, 96))
+TO_CALIBRATE = Effort(0.3, (120_000, 1_000_000), (6, 64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +94,21 @@ def trials_of(
     truths, totals = fields.read(places), sums.sum(axis=(-3, -2))
     plain = replace(options, tol=_TOL, max_hole_size=np.inf, fill_exterior=True)
 
+    blocks = Blocks.of_sizes([[length] for length in fields.values.shape[-2:]], wraps=False)
+
     def trial(number: int) -> Trial:
-        truth, (*image, rows, _), limit = truths[number], places[number], options.limit
+        truth, (*image, rows, columns), limit = truths[number], places[number], options.limit
         if limit is not None and limit.latitude is not None:
             limit = replace(limit, latitude=limit.latitude + rows.start * limit.height)
         own = replace(plain, equation=replace(options.equation, wraps=False), limit=limit)
         unit = totals[*image, STEPS] / max(totals[*image, PAIRS], 1) or 1.0
-        return Trial(own, truth, _hidden(truth, np.random.default_rng(number)), unit)
+        cuts = blocks.cuts(
+            FieldWindow(
+                rows.start, rows.start + len(truth), columns.start, columns.start + truth.shape[1]
+            ),
+            _FRAME,
+        )
+        return Trial(own, truth, _hidden(truth, cuts, np.random.default_rng(number)), unit)
 
     trials = thread_map(trial, range(len(places)))
     return [trials[:count] for count in counts]
@@ -125,9 +135,9 @@ def _windows(holes: Floats, known: Floats, count: int) -> list[tuple]:
     ]
 
 
-def _hidden(field: Floats, rng: np.random.Generator) -> Bools:
-    holes, known = np.isnan(field), np.isfinite(field)
-    # A hole that is cut open by the window's side would be harder than the real one.
+def _hidden(field: Floats, cuts: Bools, rng: np.random.Generator) -> Bools:
+    holes, known = np.isnan(field), np.isfinite(field) & ~cuts
+    # A hole that is open to the border is harder, so none is unless a real one is.
     known[[0, -1]] &= holes[[0, -1]].any(axis=1, keepdims=True) | (len(field) < 3)
     known[:, [0, -1]] &= holes[:, [0, -1]].any(axis=0) | (field.shape[1] < 3)
     copies = (

@@ -96,6 +96,15 @@ def test_guided_intervals_are_narrower_and_hold(guide):
     assert (result[2] - result[1]).sum() < 0.3 * (plain[2] - plain[1]).sum()
 
 
+def test_a_void_that_the_covariate_shares_has_the_interval_of_a_plain_fill():
+    guide = raster(ROUGH + 0.01 * NOISE[2], BLOCKS & (X < 56))
+    guided, plain = (laplace_fill(raster(ROUGH), covariates=g, std=True)[1] for g in (guide, None))
+    assert_allclose(guided[:, :56], plain[:, :56], rtol=0.1)
+    assert guided[:, 56:].sum() < 0.1 * plain[:, 56:].sum()
+    lazy = laplace_fill(raster(ROUGH).chunk(64), covariates=guide, std=True)[1]
+    assert_allclose(lazy, guided, atol=1e-4)
+
+
 def test_an_empty_date_has_an_estimate_but_no_statistics():
     stack = raster(np.array([ROUGH, ROUGH, ROUGH + 2]), [BLOCKS, Y >= 0, Y < 0], "time")
     with pytest.warns(GeointerpWarning, match="no known cell"):

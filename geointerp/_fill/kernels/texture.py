@@ -13,7 +13,8 @@ SIDE = 48  # of the window whose spectrum is taken
 REACH = 20  # from a tile's centre to the farthest known cell that it uses
 SPAN = 24  # of the square that a tile predicts, which overlaps its neighbours'
 NEIGHBOURS = 112
-LAST_RANK = 255
+RANKS, LAST_RANK = 4, 255  # Ranks count quarters of a cell.
+_BORDER, _LEAST_RADIUS = 4.5, 5.0
 _TAPER = np.sin(np.pi * (np.arange(SPAN) + 0.5) / SPAN) ** 2
 _LAGS = 2 * SIDE  # the side of the covariances, once they are repeated for negative lags
 
@@ -31,8 +32,11 @@ def cut_windows(steps: Floats, rows: Ints, columns: Ints, taper: Floats, windows
 
 
 @kernel
-def _choose(ranks: Ints, y: int, x: int, offsets: Ints, chosen: Ints) -> int:
-    """List the offsets whose own rank and cell's rank sum to the least, and count them."""
+def _choose(ranks: Ints, y: int, x: int, offsets: Ints, chosen: Ints) -> tuple[int, int]:
+    """List the offsets whose own rank and cell's rank sum to the least.
+
+    Return their number, and the greatest sum.
+    """
     counts, sums = np.zeros(2 * LAST_RANK, np.int64), np.empty(len(offsets), np.int64)
     for k in range(len(offsets)):
         sums[k] = offsets[k, 2] + ranks[y + offsets[k, 0], x + offsets[k, 1]]
@@ -46,7 +50,7 @@ def _choose(ranks: Ints, y: int, x: int, offsets: Ints, chosen: Ints) -> int:
         if sums[k] < last or (sums[k] == last and ties >= 0):
             chosen[count] = k
             count += 1
-    return count
+    return count, last
 
 
 @summing_kernel
@@ -66,7 +70,7 @@ def krige_tiles(
     line = np.empty(SPAN)
     for tile in range(len(rows)):
         y, x, clearance = rows[tile], columns[tile], clearances[tile]
-        count = _choose(ranks, y, x, offsets[: np.searchsorted(distances, clearance)], chosen)
+        count, last = _choose(ranks, y, x, offsets[: np.searchsorted(distances, clearance)], chosen)
         count = count // WIDTH * WIDTH
         if not count:
             continue
@@ -86,6 +90,8 @@ def krige_tiles(
                     matrix[np.uint64(start + j)] = lags[np.uint64(lag + places[first + j])]
         if not solve_in_place(matrix, weights, count, 0.0, scratch):
             continue
+        # Where known cells are dense, those chosen surround only the middle of the square.
+        radius = min(clearance, max(last / RANKS - _BORDER, _LEAST_RADIUS))
         for i in range(SPAN):
             down = i - SPAN // 2
             if not np.isnan(field[y + down, x - SPAN // 2 : x + SPAN // 2].sum()):
@@ -96,7 +102,7 @@ def krige_tiles(
                 for j in range(SPAN):
                     line[j] += weights[k] * lags[np.uint64(start + j)]
             for j in range(SPAN):
-                if (down + 0.5) ** 2 + (j - SPAN // 2 + 0.5) ** 2 < clearance**2:
+                if (down + 0.5) ** 2 + (j - SPAN // 2 + 0.5) ** 2 < radius**2:
                     predictions[tile, i, j] = line[j]
 
 
