@@ -25,7 +25,7 @@ nav:
       - Rain, wind, classes and outliers: recipes.md
       - Filling holes: filling.md
       - Surveys: surveys.md
-      - Resampling and smoothing: series.md
+      - Series: series.md
       - Reading stations: reading.md
       - Export and figures: export.md
       - command-line.md

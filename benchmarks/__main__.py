@@ -9,7 +9,7 @@ from . import harness
 
 SUBJECTS = (
     "idw", "fill", "inpainting", "rbf", "fuzzy", "kriging", "small_jobs", "reading", "scale",
-    "accuracy", "covariates", "gaps", "intervals", "values",
+    "accuracy", "covariates", "gaps", "intervals", "values", "series",
 )  # fmt: skip
 
 if __name__ == "__main__":

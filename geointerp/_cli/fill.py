@@ -8,11 +8,15 @@ from .._errors import quietly
 from .._options.filling import FILLING
 from .._writing.destination import RASTER_EXTENSIONS
 from .._writing.pictures import PICTURE_DRIVERS
+from . import fill_table
 from .inputs import given, keywords
 from .outputs import check_outputs, computing, report_written, save_figure
 
 
 def run(args: Namespace) -> None:
+    if fill_table.is_wanted(args):
+        fill_table.run(args)
+        return
     check_outputs(args, (*RASTER_EXTENSIONS, *PICTURE_DRIVERS))
     options = given(args, "chunks", "cog", "compress", "dtype", "progress", "wrap_longitudes")
     options |= keywords(args, FILLING)

@@ -8,6 +8,7 @@ from .interpolation import DATA, STATISTICS
 from .option import Option
 from .output import COMPUTING, FILL_OUTPUT, GRID_OUTPUT, OVERWRITE, RASTER_OUTPUT
 from .reading import READING
+from .series import SERIES_FLAGS
 from .targets import TARGET
 from .validation import READINGS, VALIDATION
 
@@ -88,6 +89,12 @@ COMMANDS = {
             ),
             OptionGroup("computing", COMPUTING),
             OptionGroup("output", (*RASTER_OUTPUT, *FILL_OUTPUT)),
+            OptionGroup(
+                "station series",
+                SERIES_FLAGS,
+                "If IN is a table of stations' readings, their gaps are filled along --along, and "
+                "OUT is a .csv or .gpkg.",
+            ),
         ),
     ),
     "validate": Command(

@@ -9,6 +9,7 @@ from .._options.methods import METHODS
 from .._options.option import Option
 from .._options.output import COMPUTING
 from .._options.reading import READING
+from .._options.series import SERIES_FLAGS
 from .plugin.description import Dialog, Parameter
 
 # QGIS asks before it replaces a file, and has its own progress bar and table of results.
@@ -32,6 +33,8 @@ def _dialog(name: str, command: Command) -> Dialog:
     for _ in outputs:
         parameters.append(Parameter("OUTPUT", "new_raster", "Result", "A .tif or a .nc."))
     for group in command.groups:
+        if group.options is SERIES_FLAGS:  # The dialog for filling takes a raster.
+            continue
         is_advanced = group.title == "output" or group.options in (COMPUTING, READING)
         for option in group.options:
             if option.kind and option.name not in _ALWAYS_GIVEN:

@@ -14,10 +14,11 @@ from .._options.option import with_parameters
 from .._options.reading import READING
 from .._options.spelling import keyword, option_name
 from .advice import about_file
+from .columns import infer_dtype, warn_of_sentinels
 from .files import read_table
 from .joining import identifiers_in, join
 from .second_table import two_tables
-from .stations import to_stations
+from .stations import drop_blank_and_total_rows, to_stations
 from .table import RawTable, ReadOptions
 
 # With `locations`, these describe that file, and the other options describe the readings.
@@ -106,6 +107,15 @@ def read_with_report(
     found = {"by": table.by, "station_columns": table.station_columns, "cf": table.cf_attrs}
     stations.attrs |= {key: value for key, value in found.items() if value}
     return stations, table.report
+
+
+def read_without_positions(path: Path, **options: Any) -> pd.DataFrame:
+    """Read a table of readings whose stations have only names."""
+    table = read_table(path, checked := ReadOptions(**options))
+    columns = drop_blank_and_total_rows(table.frame).reset_index(drop=True).items()
+    frame = pd.DataFrame({n: infer_dtype(str(n), column, table, checked) for n, column in columns})
+    warn_of_sentinels(frame)
+    return frame
 
 
 def _read_locations(

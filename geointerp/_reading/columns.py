@@ -209,7 +209,7 @@ def warn_of_sentinels(frame: pd.DataFrame) -> None:
     found: dict[str, list[str]] = {}
     count = 0
     for name, column in frame.select_dtypes("number").items():
-        values = _sentinels(column)
+        values = sentinels(column)
         for value in () if values and is_identifier_name(str(name)) else values:
             found.setdefault(_format_number(value), []).append(str(name))
             count += (column == value).sum()
@@ -225,7 +225,7 @@ def _format_number(value: float) -> str:
     return str(value).removesuffix(".0")
 
 
-def _sentinels(column: pd.Series) -> list[float]:
+def sentinels(column: pd.Series) -> list[float]:
     def suspect(value: float) -> bool:
         return abs(value) >= 1e20 or bool(_SENTINEL.fullmatch(_format_number(value)))
 

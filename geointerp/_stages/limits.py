@@ -28,6 +28,13 @@ _GAIN = 0.3
 _FEWEST_ON_LIMIT = 2
 
 
+def drawn_to_limit(estimate: Floats, limit: float, chance: Floats) -> Floats:
+    """Move estimates onto a limit where the chance of being off it is small."""
+    chance = np.nan_to_num(chance, nan=1).clip(0, 1)
+    kept = ((chance - _ON_LIMIT) / (_OFF_LIMIT - _ON_LIMIT)).clip(0, 1)
+    return limit + (estimate - limit) * kept * (1 + _GAIN * (1 - chance))
+
+
 @dataclass(frozen=True)
 class Limited:
     limits: Limits
@@ -64,10 +71,7 @@ class _FittedWithLimits(Stage):
         estimate = free.clip(*self._limits)
         low, high = np.minimum(estimate, self._range[0]), np.maximum(estimate, self._range[1])
         for limit, fitted in self._chances.items():
-            chance = np.nan_to_num(chance_from(fitted), nan=1).clip(0, 1)
-            kept = ((chance - _ON_LIMIT) / (_OFF_LIMIT - _ON_LIMIT)).clip(0, 1)
-            estimate = limit + (estimate - limit) * kept * (1 + _GAIN * (1 - chance))
-            estimate = estimate.clip(low, high)
+            estimate = drawn_to_limit(estimate, limit, chance_from(fitted)).clip(low, high)
         return estimate
 
     def evaluate(self, cells: Cells) -> Estimate:
