@@ -39,7 +39,7 @@ SERIES = (
     *_OWN,
     Option(
         "along",
-        None,
+        "column",
         "name, optional",
         "The dimension or column of dates, or of any numbers that order the readings. The default "
         "is the only one of dates, or a wide table's index.",
@@ -48,6 +48,7 @@ SERIES = (
         _VALUES["limits"],
         help="The lowest and the highest possible value, such as (0, None) for rain. Where many "
         "readings lie on a limit, so do the filled values.",
+        flag_help="The lowest and the highest possible value, such as 0,none for rain.",
     ),
     _VALUES["period"],
     *(option for option in STATISTICS if option.name != "diagnostics"),

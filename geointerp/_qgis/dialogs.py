@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .._options.commands import COMMANDS, Command
+from .._options.commands import COMMANDS, Command, OptionGroup
 from .._options.methods import METHODS
 from .._options.option import Option
-from .._options.output import COMPUTING
+from .._options.output import COMPUTING, OVERWRITE
 from .._options.reading import READING
-from .._options.series import SERIES_FLAGS
+from .._options.series import SERIES, SERIES_FLAGS
 from .plugin.description import Dialog, Parameter
 
 # QGIS asks before it replaces a file, and has its own progress bar and table of results.
@@ -21,10 +21,21 @@ _LABEL_END = re.compile(r"\.(?: |$)|: |[,;] or [a-z]|, such as \w+=")
 _CLAUSE_END = re.compile(r"[,;] (?=[a-z])|$")
 _REPEAT = re.compile(r"Repeat [\w ]+ for several\.")
 _LONGEST_LABEL = 80  # characters, which fit the dialog at its default width
+# A dialog takes either a raster or stations, where `geointerp fill` takes both.
+_FILL_SERIES = Command(
+    "Fill the gaps in stations' records.",
+    COMMANDS["grid"].arguments[:1],
+    (
+        OptionGroup("filling", SERIES),
+        OptionGroup("output", (OVERWRITE,)),
+        OptionGroup("reading", READING),
+    ),
+)
 
 
 def dialogs() -> list[Dialog]:
-    return [_dialog(name, command) for name, command in COMMANDS.items() if name != "info"]
+    own = [_dialog(name, command) for name, command in COMMANDS.items() if name != "info"]
+    return [*own, replace(_dialog("fill_series", _FILL_SERIES), command="fill")]
 
 
 def _dialog(name: str, command: Command) -> Dialog:
@@ -33,13 +44,15 @@ def _dialog(name: str, command: Command) -> Dialog:
     for _ in outputs:
         parameters.append(Parameter("OUTPUT", "new_raster", "Result", "A .tif or a .nc."))
     for group in command.groups:
-        if group.options is SERIES_FLAGS:  # The dialog for filling takes a raster.
+        if group.options is SERIES_FLAGS:  # They have a dialog of their own.
             continue
         is_advanced = group.title == "output" or group.options in (COMPUTING, READING)
         for option in group.options:
             if option.kind and option.name not in _ALWAYS_GIVEN:
                 for each in _parameters(option, command):
                     parameters.append(replace(each, advanced=is_advanced and each.name != "OUTPUT"))
+    if command is _FILL_SERIES:
+        parameters.append(Parameter("OUTPUT", "table", "Result", "A .gpkg or a .csv."))
     if command.takes_method:
         after_column = [each.name for each in parameters].index("COLUMN") + 1
         parameters[after_column:after_column] = _method_parameters(command)
@@ -47,7 +60,7 @@ def _dialog(name: str, command: Command) -> Dialog:
         about = "With AT, the predictions are written here instead of a raster."
         parameters.append(Parameter("OUTPUT_POINTS", "table", "Result at points", about))
     flags = [option.flag for option in command.options if option.name in _ALWAYS_GIVEN]
-    return Dialog(name, command.summary.rstrip("."), parameters, flags)
+    return Dialog(name, command.summary.rstrip("."), parameters, flags, name)
 
 
 def _parameters(option: Option, command: Command) -> Iterator[Parameter]:

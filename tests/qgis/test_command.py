@@ -15,7 +15,7 @@ from geointerp._qgis.dialogs import dialogs
 from geointerp._qgis.plugin.command import RunError, command_line, in_dialog_terms
 from geointerp._qgis.plugin.process import run
 
-DIALOGS = {dialog.command: dialog for dialog in dialogs()}
+DIALOGS = {dialog.name: dialog for dialog in dialogs()}
 
 
 def parsed(command, **values):
@@ -25,10 +25,15 @@ def parsed(command, **values):
 
 @pytest.mark.parametrize("command", DIALOGS)
 def test_every_option_has_a_parameter_that_reaches_the_parser(command):
-    dialog, options = DIALOGS[command], list(COMMANDS[command].options)
-    if COMMANDS[command].takes_method:
+    dialog = DIALOGS[command]
+    options = list(COMMANDS[dialog.command].options)
+    uses = [each for each in DIALOGS.values() if each.command == dialog.command]
+    if COMMANDS[dialog.command].takes_method:
         options += [option for entry in METHODS.values() for option in entry.options]
-    assert {o.flag for o in options} <= {*dialog.flags, *(p.flag for p in dialog.parameters)}
+    assert {o.flag for o in options} <= {
+        *(flag for d in uses for flag in d.flags),
+        *(p.flag for d in uses for p in d.parameters),
+    }
     assert len({p.name for p in dialog.parameters}) == len(dialog.parameters)
     for each in dialog.parameters:
         texts = {

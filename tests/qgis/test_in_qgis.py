@@ -17,6 +17,7 @@ import shapely
 import geointerp
 from geointerp._cli import main
 from geointerp._writing.destination import RASTER_EXTENSIONS
+from tests.series.networks import network, with_gaps
 
 # Debian's qgis_process is a wrapper that does not work.
 QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
@@ -172,3 +173,14 @@ def test_a_layer_of_lines_is_gridded_by_its_heights(folder):
     with rasterio.open("dem_qgis.tif") as found:
         expected = gpd.read_file("contours.gpkg").interp_idw("z", resolution=50)
         np.testing.assert_allclose(found.read(1), expected)
+
+
+def test_the_gaps_in_a_layer_of_readings_are_filled(folder):
+    table = with_gaps(network(20, 4)).to_dataframe().reset_index().dropna()
+    layer = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.x, table.y, crs=32632))
+    layer.to_file("records.gpkg")
+    values = ["INPUT=records.gpkg", "COLUMN=t", "ALONG=time", "OUTPUT=whole.gpkg"]
+    in_qgis(folder, QGIS_PROCESS, "run", "geointerp:fill_series", "--", *values)
+    found = gpd.read_file("whole.gpkg")
+    assert len(found) == 80 > len(layer)
+    np.testing.assert_allclose(found["t"], geointerp.fill_series(layer, "t")["t"])

@@ -34,7 +34,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return Algorithm(self.dialog, self.description)
 
     def name(self) -> str:
-        return self.dialog.command
+        return self.dialog.name
 
     def displayName(self) -> str:
         return self.dialog.title

@@ -29,6 +29,7 @@ class Dialog:
     title: str
     parameters: list[Parameter]
     flags: list[str]  # which are always given
+    name: str  # in the toolbox, where a command may have several uses
 
 
 @dataclass(frozen=True)
