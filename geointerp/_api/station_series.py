@@ -158,11 +158,11 @@ def _longest_gap(max_gap: object) -> tuple[float, float]:
     )
 
 
-def _marks(filled: dict[Hashable, Any], taken: Iterable[Hashable]) -> dict[Hashable, Any]:
-    """`filled` is true where any variable was, and several also get one each."""
+def _marks(filled: dict[Hashable, Any], taken: Any) -> dict[Hashable, Any]:
+    """`filled` is true where any variable was, and several also get one each. Earlier ones stay."""
     marks: dict[Hashable, Any] = {"filled": sum(filled.values()) > 0}
     marks |= {f"filled_{name}": mark for name, mark in filled.items() if len(filled) > 1}
-    _check_unused(marks, taken)
+    _check_unused(marks, (name for name in taken if taken[name].dtype != bool))
     return marks
 
 
@@ -201,6 +201,7 @@ def _fill_arrays(data: Any, columns: list[Any], along: Hashable, request: _Reque
     results = {name: _fill_array(array, along, request) for name, array in arrays.items()}
     taken = data.coords if isinstance(data, xr.DataArray) else data.variables
     coords = _marks({name: mark for name, (_, mark) in results.items()}, taken)
+    coords |= {name: coords[name] | data[name].variable for name in coords if name in taken}
     coords |= {"statistic": request.statistics} if request.uncertainty else {}
     if isinstance(data, xr.Dataset):
         return data.assign({name: each for name, (each, _) in results.items()}).assign_coords(
@@ -292,5 +293,5 @@ def _fill_long(
         _check_unused(labels, frame.columns)
         results |= dict(zip(labels, others, strict=True))
         filled[name] = ~np.isfinite(values) & np.isfinite(results[name])
-    marks = _marks(filled, frame.columns)
+    marks = _marks(filled, dict(frame.items()))
     return table.rebuilt(results | marks, marks["filled"] & (table.rows < 0))

@@ -128,12 +128,13 @@ class LongTable:
             frame = pd.concat([frame, self._new_rows(added, list(columns))])
         frame, present = frame.copy(), rows >= 0
         for name, table in columns.items():
+            old = frame.get(name, pd.Series(np.nan, frame.index))
             if table.dtype == bool:
-                values = np.zeros(len(frame), bool)
+                values = old.eq(True).to_numpy(bool, True)
+                values[rows[present]] |= table[present]
             else:
-                old = frame.get(name, pd.Series(np.nan, frame.index))
                 values = pd.to_numeric(old, errors="coerce").to_numpy(table.dtype, True, np.nan)
-            values[rows[present]] = table[present]
+                values[rows[present]] = table[present]
             frame[name] = values
         frame.attrs = self.frame.attrs
         return frame

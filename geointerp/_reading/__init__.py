@@ -16,6 +16,7 @@ from .._options.spelling import keyword, option_name
 from .advice import about_file
 from .columns import infer_dtype, warn_of_sentinels
 from .files import read_table
+from .identifiers import is_time_name, station_key
 from .joining import identifiers_in, join
 from .second_table import two_tables
 from .stations import drop_blank_and_total_rows, to_stations
@@ -112,6 +113,9 @@ def read_with_report(
 def read_without_positions(path: Path, **options: Any) -> pd.DataFrame:
     """Read a table of readings whose stations have only names."""
     table = read_table(path, checked := ReadOptions(**options))
+    top = table.frame.head(1).to_numpy(object).ravel()
+    if len(top) and is_time_name(str(top[0])):  # The stations' numbers were taken for readings.
+        table = read_table(path, replace(checked, identifiers=frozenset(map(station_key, top[1:]))))
     columns = drop_blank_and_total_rows(table.frame).reset_index(drop=True).items()
     frame = pd.DataFrame({n: infer_dtype(str(n), column, table, checked) for n, column in columns})
     warn_of_sentinels(frame)

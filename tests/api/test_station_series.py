@@ -108,6 +108,15 @@ def test_stations_in_one_place_need_their_names(long):
     assert_allclose(named[0].t, named[1].sort_values(["time", "station"]).t)
 
 
+@pytest.mark.filterwarnings("ignore:.*stay unfilled")
+def test_a_second_fill_adds_to_the_marks(gappy, long):
+    gappy = gappy.copy()
+    gappy[-1, 0] = long.loc[len(long) - 5, "t"] = np.nan
+    assert_array_equal(fill_series(fill_series(gappy, max_gap=2)).filled, gappy.isnull())
+    again = fill_series(fill_series(long.dropna(), "t", max_gap=2), "t")
+    assert_array_equal(again.sort_values(["time", "station"]).filled, long.t.isna())
+
+
 def test_an_undeclared_marker_gets_a_warning(gappy):
     with pytest.warns(GeointerpWarning, match="-9999"):
         fill_series(gappy.where(gappy.time != gappy.time[3], -9999))

@@ -31,6 +31,14 @@ def test_a_wide_table_needs_no_positions(run, gappy):
     assert_allclose(table[["b", "b_std"]], expected.xs("b", axis=1, level=1))
 
 
+def test_stations_may_be_named_by_numbers(run, gappy):
+    gappy.assign_coords(station=[7, 8, 9, 10, 11]).to_pandas().to_csv("wide.csv")
+    run("fill wide.csv out.csv")
+    table = pd.read_csv("out.csv", index_col="time")
+    assert list(table) == ["7", "8", "9", "10", "11"]
+    assert_allclose(table, fill_series(gappy.to_pandas()))
+
+
 def test_a_wide_table_with_locations_becomes_long(run, gappy):
     gappy.to_pandas().to_csv("wide.csv")
     gappy[0].to_dataframe()[["x", "y"]].to_csv("places.csv")

@@ -40,7 +40,7 @@ def test_every_option_has_a_parameter_that_reaches_the_parser(command):
             "switch": ["True"],
             "toggle": [str(each.default != "True")],
             "bounds": ["-1.0", "-2e-05", "3", "4"],
-        }.get(each.widget, each.choices[-1:] or ["7"])
+        }.get(each.widget, [c for c in each.choices if c != "none"][-1:] or ["7"])
         if each.name != "OUTPUT_POINTS":
             assert parsed(command, **{each.name: texts}) != parsed(command), each.name
 
