@@ -9,7 +9,7 @@ from . import harness
 
 SUBJECTS = (
     "idw", "fill", "inpainting", "rbf", "fuzzy", "kriging", "small_jobs", "reading", "scale",
-    "accuracy", "covariates", "gaps", "intervals", "values", "series",
+    "accuracy", "covariates", "gaps", "intervals", "surveys", "values", "series",
 )  # fmt: skip
 
 if __name__ == "__main__":

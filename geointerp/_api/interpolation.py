@@ -19,6 +19,7 @@ from .._inputs.areas import as_mask
 from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources, RasterSource
 from .._inputs.stations.sources import variables_of
+from .._inputs.surveys import with_edge, with_groups
 from .._inputs.targets.labelled import raster_target
 from .._inputs.targets.new_grid import Resolution
 from .._inputs.targets.resolve import resolve_target, warn_of_unlikely_target
@@ -42,6 +43,7 @@ class _Keywords(TypedDict, total=False):
     by: Hashable | list[str]
     covariates: CovariateSources | None
     sigma: Hashable
+    groups: Hashable
     like: RasterSource | None
     resolution: Resolution | None
     bounds: Extent | None
@@ -49,6 +51,7 @@ class _Keywords(TypedDict, total=False):
     at: gpd.GeoDataFrame | gpd.GeoSeries | None
     max_distance: Distance | None
     mask: Any
+    edge_value: float | None
     interval: float | None
     diagnostics: bool
     std: bool
@@ -81,6 +84,7 @@ def interpolate(  # type: ignore[misc]
     by: Hashable | list[str] = None,
     covariates: CovariateSources | None = None,
     sigma: Hashable = None,
+    groups: Hashable = None,
     like: RasterSource | None = None,
     resolution: Resolution | None = None,
     bounds: Extent | None = None,
@@ -88,6 +92,7 @@ def interpolate(  # type: ignore[misc]
     at: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
     max_distance: Distance | None = None,
     mask: Any = None,
+    edge_value: float | None = None,
     interval: float | None = None,
     diagnostics: bool = False,
     std: bool = False,
@@ -132,7 +137,8 @@ def interpolate(  # type: ignore[misc]
         where = {"like": like, "at": at, "resolution": resolution, "bounds": bounds, "crs": crs}
         inputs = CovariateSet.of(data, covariates, sigma)
         if column is None and isinstance(data, xr.Dataset):
-            variables = [each for each in variables if not inputs.are_named(each.name)] or variables
+            others = (each for each in variables if not inputs.are_named(each.name))
+            variables = [each for each in others if each.name != groups] or variables
         if all(value is None for value in where.values()) and variables[0].points is not None:
             where["like"] = inputs.first_raster
         variables, target = resolve_target(variables, mask=mask, **where)
@@ -146,13 +152,16 @@ def interpolate(  # type: ignore[misc]
             # float32 would round a class's long code.
             working_type = number_type if variable.classes is None else np.dtype(np.float64)
             output = OutputOptions(working_type, uncertainty, diagnostics, limit, kept_area)
+            extras = inputs.at_stations(variable)
+            table = with_groups(extras.table(method), data, groups, variable)
             interpolation = Interpolation(
                 variable=variable,
                 model=method,
                 labelled=labelled,
                 output=output,
                 fills_holes=target is None,
-                extras=inputs.at_stations(variable),
+                table=with_edge(table, extras, mask, edge_value, like),
+                extras=extras,
                 given_target=like if at is None else at,
                 has_lazy_covariates=inputs.is_lazy,
             )

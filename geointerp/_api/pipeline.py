@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import dask.array as da
@@ -56,6 +56,7 @@ class Interpolation:
     labelled: LabelledTarget
     output: OutputOptions
     fills_holes: bool  # True if the data is a raster and the target is its own grid.
+    table: StationTable
     extras: StationCovariates
     given_target: Any  # the call's `at` or `like`, which may hold covariates
     has_lazy_covariates: bool
@@ -64,7 +65,7 @@ class Interpolation:
         variable, target, output = self.variable, self.labelled.target, self.output
         # A lazy fit would report missing values once for every chunk, so it reports none.
         is_quiet = variable.has_expected_gaps or isinstance(variable.values, da.Array)
-        table = self.extras.table(self.model)
+        table = replace(self.table, fills_holes=self.fills_holes)
         table.kind.refuse(output.uncertainty.keywords)
         estimator, space = self.model.estimator_for(table), space_of(self.labelled.crs)
         fit_options = FitOptions(estimator, space, output.uncertainty, not is_quiet)
@@ -168,8 +169,7 @@ class Interpolation:
             self.model.uses_only_neighbors
             and not self.model.value_options
             and not output.uncertainty
-            and not self.extras.arrays
-            and self.extras.sigma is None
+            and len(self.table.arrays) == 1
         )
         is_large = math.prod(grid.shape) > _MAX_CELLS_AS_STATIONS
         if self.fills_holes and output.mask != "convex_hull" and (margin_suffices or is_large):

@@ -13,6 +13,7 @@ from .._errors import InputError, warning_once
 from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources
 from .._inputs.stations.sources import stations_of
+from .._inputs.surveys import with_groups
 from .._models.external import Interpolator, as_model, refusing_model_options
 from .._models.kriging import Kriging
 from .._options.option import with_parameters
@@ -35,6 +36,7 @@ def find_outliers(
     by: Hashable | list[str] = None,
     covariates: CovariateSources | None = None,
     sigma: Hashable = None,
+    groups: Hashable = None,
 ) -> gpd.GeoDataFrame:
     """Flag the readings that are far from what the other stations predict.
 
@@ -69,14 +71,14 @@ def find_outliers(
     with warning_once():
         variable, points = stations_of(data, column, by)
         table = CovariateSet.of(data, covariates, sigma).at_stations(variable).table(method)
+        table = with_groups(table, data, groups, variable)
         if isinstance(kind := table.kind, Classes):
             raise InputError(
                 f"{variable.name!r} holds classes, which have no outliers. cross_validate shows "
                 "which of them differ from their neighbours."
             )
-        estimator = (replace(method, outliers=None) if method.outliers else method).estimator_for(
-            table
-        )
+        plain = replace(method, outliers=None) if method.outliers else method
+        estimator = plain.estimator_for(table)
         slices = prepare(table, space_of(variable.crs), report_gaps=not variable.has_expected_gaps)
         results = np.full((3, len(slices), len(points)), np.nan)
 

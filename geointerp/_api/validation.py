@@ -2,38 +2,44 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from .._calibration.distribution import crps
 from .._calibration.statistics import check_level
 from .._checks import check_number
+from .._data.kinds import ValueKind
 from .._data.table import prepare
 from .._engine.cross_validation import (
-    Folding,
-    held_out_readings,
+    held_out_like_the_map,
+    held_out_sites,
     scores,
+    warn_if_flattering,
 )
 from .._errors import InputError, warn, warning_once
+from .._inputs.areas import read_if_path
 from .._inputs.covariates.covariate_set import CovariateSet
 from .._inputs.covariates.sources import CovariateSources
 from .._inputs.stations.sources import stations_of
+from .._inputs.surveys import places_in, with_edge, with_groups
 from .._models.external import Interpolator, as_model, refusing_model_options
 from .._options.option import with_parameters
+from .._options.spelling import keyword
 from .._options.validation import READINGS, VALIDATION
 from .._plotting.maps import plot
 from .._rasters.projection import space_of, warn_if_distorted
+from .._selection.folds import Folding
+from .._selection.surveys import PLACES, MapSample, sample_of
+from .._types import Floats
 from .._units import Distance, to_length
 from .results import readings_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Leave-one-out fits once, and so would screen each station along with those that predict it.
-_SCREENED_FOLDS = 20
-_COLUMNS = ("predicted", "lower", "upper", "fold", "crps")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +50,8 @@ class Validation:
     ----------
     predictions : GeoDataFrame
         One row for each valid reading: ``observed``, ``predicted``, ``fold`` and, with an
-        interval, ``lower`` and ``upper``.
+        interval, ``lower`` and ``upper``. ``folds="map"`` adds ``weight``, the share of the map
+        nearest to the reading, and ``scale``, the error there as a multiple of the reading's.
     scores : dict
         ``count``, ``bias`` (predicted minus observed), ``mae``, ``rmse``, ``r2`` (the squared
         correlation, not 1 - SSE/SST), ``slope`` (of predicted on observed) and ``nse``
@@ -84,9 +91,12 @@ def cross_validate(
     by: Hashable | list[str] = None,
     covariates: CovariateSources | None = None,
     sigma: Hashable = None,
-    folds: int | None = None,
+    groups: Hashable = None,
+    folds: int | Literal["map"] | None = None,
     block_size: Distance | None = None,
     interval: float | None = None,
+    mask: Any = None,
+    edge_value: float | None = None,
     seed: int = 0,
 ) -> Validation:
     """Predict each station from the others, and score the predictions.
@@ -122,10 +132,20 @@ def cross_validate(
     0.8
     """
     method = as_model(model)
-    check_number("folds", folds, at_least=2, whole=True, also=(None,))
+    check_number("folds", folds, at_least=2, whole=True, also=(None, "map"))
     check_number("seed", seed, at_least=0, whole=True)
     if interval is not None:
         check_level(interval)
+    if folds == "map" and block_size is not None:
+        raise InputError(
+            f"{keyword('folds', 'map')} chooses its own blocks. Leave out {keyword('block_size')}."
+        )
+    if mask is not None and folds != "map" and edge_value is None:
+        raise InputError(
+            f"{keyword('mask')} needs {keyword('folds', 'map')} or {keyword('edge_value')} here. "
+            "To validate only the stations in an area, clip them to it."
+        )
+    mask = None if isinstance(mask, str) and mask == "convex_hull" else read_if_path(mask)
     with warning_once():
         variable, points = stations_of(data, column, by)
         space = space_of(variable.crs)
@@ -134,28 +154,54 @@ def cross_validate(
         if block_size is not None:
             size = to_length("block_size", block_size, space.metres_per_unit)
             check_number("block_size", size, above=0)
-        stations = CovariateSet.of(data, covariates, sigma).at_stations(variable).table(method)
-        kind, estimator = stations.kind, method.estimator_for(stations := stations.map(np.asarray))
+        extras = CovariateSet.of(data, covariates, sigma).at_stations(variable)
+        stations = with_groups(extras.table(method), data, groups, variable)
+        stations = with_edge(stations, extras, mask, edge_value).map(np.asarray)
+        kind, estimator = stations.kind, method.estimator_for(stations)
         kind.refuse(["interval"] * (interval is not None))
-        if method.outliers and folds is None and size is None:
-            folds = _SCREENED_FOLDS
         slices = prepare(stations, space, report_gaps=not variable.has_expected_gaps)
-        results = {name: np.full((len(slices), len(points)), np.nan) for name in _COLUMNS}
+        readings = stations.values.reshape(len(slices), -1)[:, : len(points)]
+        places = (
+            places_in(mask, variable.crs, PLACES) if mask is not None and folds == "map" else None
+        )
+        names = (
+            "predicted",
+            "lower",
+            "upper",
+            "fold",
+            "crps",
+            *("weight", "scale") * (folds == "map"),
+        )
+        results = {name: np.full(readings.shape, np.nan) for name in names}
         for index, one in enumerate(slices):
-            if one is None or (len(one) == 1 and len(slices) > 1):
+            if one is None or (len(one.readings) == 1 and len(slices) > 1):
                 continue
-            readings = stations.values.reshape(len(slices), -1)[index]
-            plan = Folding(folds, size, seed)
-            for name, found in held_out_readings(
-                estimator, kind, one, readings, plan, interval
-            ).items():
-                results[name][index, one.sites.rows >= 0] = found
+            if folds == "map":
+                sample = sample_of(one) if places is None else MapSample.at(one, places)
+                columns, found = held_out_like_the_map(estimator, kind, one, sample, seed, interval)
+            else:
+                columns, found = held_out_sites(
+                    estimator, kind, one, Folding(folds, size, seed), interval
+                )
+                if folds is None and size is None:
+                    warn_if_flattering(one)
+            used = (rows := one.sites.rows[: len(points)]) >= 0
+            by_row = {name: each[rows[used]] for name, each in columns.items()}
+            by_row |= _compared(kind, readings[index, used], *found[:, rows[used]])
+            if folds == "map":  # duplicate points share their site's
+                by_row["weight"] = by_row["weight"] / np.bincount(rows[used])[rows[used]]
+            for name, each in by_row.items():
+                results[name][index, used] = each
 
     table = readings_table(variable, np.isfinite(results["fold"]), results).astype({"fold": int})
     if not len(table):
         raise InputError("No slice has stations at two positions or more, so none can be held out.")
-    observed, predicted, lower, upper = table[["observed", "predicted", "lower", "upper"]].values.T
-    figures = scores(kind, observed, predicted, lower, upper, interval, table.pop("crps").values)
+    scored = _on_the_map(table) if folds == "map" else table
+    observed, predicted, lower, upper = scored[["observed", "predicted", "lower", "upper"]].values.T
+    figures = scores(kind, observed, predicted, lower, upper, interval, scored["crps"].values)
+    figures["count"] = int(table.pop("crps").size - table["predicted"].isna().sum())
+    if folds == "map":
+        table["weight"] /= table["weight"].sum()
     if unpredicted := len(table) - int(figures["count"]):
         warn(f"{unpredicted} of {len(table)} readings got no prediction, and are not scored.")
     if interval is None:
@@ -166,3 +212,22 @@ def cross_validate(
     if method.period:
         table.attrs["period"] = method.period
     return Validation(table, figures)
+
+
+def _compared(
+    kind: ValueKind, readings: Floats, predicted: Floats, *others: Floats
+) -> dict[str, Floats]:
+    if not others:
+        return {"predicted": predicted}
+    lower, upper, *quantiles = others
+    errors = np.array(quantiles) - (predicted + kind.shortest(readings - predicted))
+    return {"predicted": predicted, "lower": lower, "upper": upper, "crps": crps(errors)}
+
+
+def _on_the_map(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each place on the map, with its nearest reading's errors at their scale there."""
+    counts = np.diff(np.cumsum(table["weight"].to_numpy()).round(), prepend=0).astype(int)
+    rows = pd.DataFrame(table.iloc[np.repeat(np.arange(len(table)), counts)]).reset_index(drop=True)
+    for name in ("predicted", "lower", "upper"):
+        rows[name] = rows["observed"] + rows["scale"] * (rows[name] - rows["observed"])
+    return rows.assign(crps=rows["crps"] * rows["scale"])

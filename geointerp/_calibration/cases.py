@@ -52,8 +52,7 @@ def feature_builder(sites: Sites, values: Floats, stations: Ints, errors: Floats
     sizes, relative = np.abs(errors), np.ones(len(sites))
     if len(sites) <= _MOST_HELD_OUT:
         relative[stations] = sizes / sizes.mean()
-    least_spread = float(np.median(sizes) + 0.1 * sizes.mean()) / 2
-    readings = Readings(sites.points, values, relative, sites.spacing, max(least_spread, 1e-6))
+    readings = Readings(sites.points, values, relative, sites.spacing, least_spread(errors))
     return FeatureBuilder(sites, readings)
 
 
@@ -91,3 +90,8 @@ def held_out_cases(
     is_reused = cases.clusters != IN_GAP
     cases.weights[is_reused] = min(1.0, 1.5 * len(alone) / is_reused.sum())
     return cases
+
+
+def least_spread(errors: Floats) -> float:
+    sizes = np.abs(errors)
+    return max(float(np.median(sizes) + 0.1 * sizes.mean()) / 2, 1e-6)

@@ -62,7 +62,12 @@ LAGS = np.exp(_HINGE_ENDS)  # in spacings
 def fit_error_scale(
     features: Floats, errors: Floats, weights: Floats, semivariances: Floats | None
 ) -> ErrorScale:
-    """If the model has `semivariances` at `LAGS`, the error is expected to grow as their root."""
+    """If the model has `semivariances` at `LAGS`, the error is expected to grow as their root.
+
+    A feature that is NaN gets no slope.
+    """
+    is_known = np.isfinite(features[:DISTANCE, 0])
+    features = np.nan_to_num(features)
     terms = np.column_stack([np.ones(len(errors)), features[:CONTRAST].T])
     regress = _regression(terms, weights, _priors(semivariances))
     scale = np.exp(terms @ regress(np.abs(errors)))
@@ -77,7 +82,7 @@ def fit_error_scale(
     remoteness = slopes[:SPREAD] @ features[:SPREAD]
     last = np.argsort(-remoteness, kind="stable")[:_REMOTEST]
     return ErrorScale(
-        np.append(slopes, shifts),
+        np.append(slopes, shifts) * is_known,
         intercept,
         remoteness[last].mean(),
         features[DISTANCE, last].mean(),

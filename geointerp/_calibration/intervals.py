@@ -11,7 +11,7 @@ Jura data prompted one feature, so coverage on other data may be slightly worse 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,12 +23,21 @@ from .._kernels.error_features import ErrorScale
 from .._kernels.error_quantiles import Blend, error_quantiles
 from .._kernels.scratch import aligned
 from .._selection.holdouts import Exclusions, Holdout, buffered_leave_one_out
+from .._selection.surveys import survey_of
 from .._threads import one_blas_thread
 from .._types import Floats, Ints
-from .cases import IN_GAP, Cases, HeldOutModel, feature_builder, held_out_cases, single_stations
+from .cases import (
+    IN_GAP,
+    Cases,
+    HeldOutModel,
+    feature_builder,
+    held_out_cases,
+    single_stations,
+)
 from .distribution import Distribution, ErrorModel, FromQuantiles, certain, shifted
 from .error_model import fit_error_scale
 from .features import FeatureBuilder, predictors_from
+from .transfer import Refit, cases_on_the_map
 
 _CLUSTER_WEIGHT = 0.05  # relative to a single station's case, for the quantiles near stations
 _DEEP = math.log(10)  # in spacings; where gaps were held out, the far quantiles stand for this
@@ -81,6 +90,7 @@ class _Calibration:
 def calibrate(
     data: Observations,
     held_out: Callable[[Holdout], Floats],
+    refit: Refit,
     *,
     drift: Drift | None = None,
     semivariances: Floats | None = None,
@@ -107,21 +117,33 @@ def calibrate(
 
     model = HeldOutModel(at, lambda fold: standardised(held_out(fold), fold.stations))
     standard = (values - centre) / unit
-    excluded = buffered_leave_one_out(sites, single_stations(sites))
+    if survey := survey_of(data):
+        excluded = survey.without_own_line(sites, np.unique(survey.sample.stations))
+    else:
+        excluded = buffered_leave_one_out(sites, single_stations(sites))
     predicted = model.at(alone := Cells.at(sites.world[excluded[:, 0]], excluded))
     found = np.isfinite(predicted)
     stations, predicted = excluded[found, 0], predicted[found]
-    errors, count = standard[stations] - predicted, round(found.mean() * len(sites))
+    errors, count = standard[stations] - predicted, round(found.mean() * len(data.readings))
     if len(errors) < 3 or not errors.any():
         return _around(drift, _without_errors(count if len(errors) >= 3 else len(errors)))
 
-    builder = feature_builder(sites, standard, stations, errors)
-    cases = held_out_cases(builder, model, alone if found.all() else alone.take(found), predicted)
-    errors = standard[cases.stations] - cases.predicted
+    alone = alone if found.all() else alone.take(found)
+    if survey:
+        residuals = replace(data, values=standard)
+        builder, cases, errors = cases_on_the_map(residuals, survey, alone, predicted, refit)
+    else:
+        builder = feature_builder(sites, standard, stations, errors)
+        cases = held_out_cases(builder, model, alone, predicted)
+        errors = standard[cases.stations] - cases.predicted
     with one_blas_thread:
         scale = fit_error_scale(cases.features, errors, cases.weights, semivariances)
-    sizes, shifts, distances = predictors_from(cases.features, cases.predicted, scale)
+    sizes, shifts, distances = predictors_from(
+        np.nan_to_num(cases.features), cases.predicted, scale
+    )
     near, far, start, end = _near_and_far((errors - shifts) / sizes, distances, cases)
+    if survey:
+        near = far = replace(near, effective_size=cases.weights.sum())
     blend = Blend(unit, values.min(), values.max(), start, max(end, start + 0.5))
     calibration = _Calibration(count, centre, builder, scale, near, far, blend)
     return _around(drift, ErrorModel(count, calibration))

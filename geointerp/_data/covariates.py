@@ -21,6 +21,9 @@ class Covariate(NamedTuple):
         return dict(self.classes or ()).get(code, f"{code:g}")
 
 
+GROUPS = Covariate("groups", ())  # their labels are coded as classes are
+
+
 @dataclass(frozen=True, eq=False)
 class CovariateTable:
     values: Floats  # as (sites, covariates)

@@ -28,10 +28,18 @@ class Observations:
     covariates: CovariateTable | None = None
     variance: Floats | None = None  # of each reading's error
     drift: DriftColumns | None = None  # what the drift stage leaves in place of the covariates
+    groups: Ints | None = None  # from 0; the readings of one may share an error
+    is_edge: Bools | None = None  # the points that `edge_value` adds, which are not readings
+    fills_holes: bool = False  # the sites are a raster's cells, and the map is its holes
     is_sample: bool = False  # of a larger network, so that its gaps are not the map's
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def readings(self) -> Ints:
+        """The sites that may be held out, scored and screened."""
+        return np.arange(len(self)) if self.is_edge is None else np.flatnonzero(~self.is_edge)
 
     def subset(self, keep: Bools) -> Self:
         covariates, drift = self.covariates, self.drift
@@ -41,6 +49,8 @@ class Observations:
             values=self.values[keep],
             covariates=covariates and replace(covariates, values=covariates.values[keep]),
             variance=None if self.variance is None else self.variance[keep],
+            groups=None if self.groups is None else self.groups[keep],
+            is_edge=None if self.is_edge is None else self.is_edge[keep],
             drift=drift and replace(drift, values=drift.values[keep]),
         )
 

@@ -28,19 +28,24 @@ class StationTable:
     covariates: dict[Covariate, Any] = field(default_factory=dict)
     sigma: Any = None
     names: Any = None  # the user's label of each of the n stations, for messages
+    groups: Any = None  # codes, with NaN for a reading that is in none
+    is_edge: Bools | None = None  # for each point, as in `Observations`
+    fills_holes: bool = False
 
     def map(self, function: Callable[..., Any], *others: "StationTable") -> Self:
         """Apply a function to each array, with the same array of any other tables."""
-        tables: list[StationTable] = [self, *others]
+        results = map(function, self.arrays, *(table.arrays for table in others))
         return replace(
             self,
-            values=function(*(table.values for table in tables)),
-            covariates={
-                kind: function(*(table.covariates[kind] for table in tables))
-                for kind in self.covariates
-            },
-            sigma=None if self.sigma is None else function(*(table.sigma for table in tables)),
+            values=next(results),
+            covariates={kind: next(results) for kind in self.covariates},
+            sigma=None if self.sigma is None else next(results),
+            groups=None if self.groups is None else next(results),
         )
+
+    @property
+    def arrays(self) -> list[Any]:
+        return [self.values, *self.extras.values(), *([] if self.groups is None else [self.groups])]
 
     @property
     def extras(self) -> dict[str, Any]:
@@ -60,11 +65,13 @@ def prepare(
     placed = np.isfinite(sum(points.T))  # NumPy is slow along a short axis
     check_on_globe(points, space)
     valid = np.isfinite(table.values) & placed
+    is_reading = np.ones(len(points), bool) if table.is_edge is None else ~table.is_edge
     if report_gaps:
-        if not valid.any():
+        if not (valid & is_reading).any():
             raise no_valid_station()
-        _report_gaps(placed, valid)
+        _report_gaps(placed[is_reading], valid[:, is_reading])
     valid = _with_extras(table, valid)
+    valid &= (valid & is_reading).any(axis=1, keepdims=True)  # an edge alone makes no map
     if report_gaps and not valid.any():
         raise InputError("No station has a value for every covariate. Check them for gaps.")
 
@@ -113,8 +120,15 @@ def _merged(table: StationTable, index: int, sites: Sites) -> Observations:
         weights = 1 / np.maximum(squares, 1e-16 * squares[squares > 0].min())
         with np.errstate(divide="ignore"):
             variance = 1 / np.bincount(site_of, 1 / squares)
+    is_edge = None if table.is_edge is None else np.bincount(site_of, ~table.is_edge[used]) == 0
     return Observations(
-        sites, table.kind.merge(rows.values, site_of, weights), covariates, variance
+        sites,
+        table.kind.merge(rows.values, site_of, weights),
+        covariates,
+        variance,
+        groups=None if rows.groups is None else _group_of_each(site_of, rows.groups),
+        is_edge=is_edge,
+        fills_holes=table.fills_holes,
     )
 
 
@@ -124,12 +138,19 @@ def _vetted(table: StationTable, data: Observations) -> Observations:
 
     def rows_at(sites: Ints) -> Any:
         rows = np.flatnonzero(np.isin(data.sites.rows, sites))
-        return rows if table.names is None else table.names[rows]
+        return rows if table.names is None else table.names[rows[rows < len(table.names)]]
 
     names = {column: kind.name for column, kind in enumerate(given.kinds) if kind.classes is None}
     scaled = table.kind.roughly_transformed(data.values)
     values, bounds = vetted(names, data.sites.points, given.values, scaled, rows_at)
     return replace(data, covariates=replace(given, values=values, bounds=bounds))
+
+
+def _group_of_each(site_of: Ints, codes: Floats) -> Ints:
+    """Where tracks cross, a site joins the last of them. One that is in none is its own group."""
+    groups = np.nanmin(codes, initial=0) - 1.0 - np.arange(site_of.max() + 1)
+    np.fmax.at(groups, site_of, codes)
+    return np.unique(groups, return_inverse=True)[1]
 
 
 def _report_gaps(placed: Bools, valid: Bools) -> None:

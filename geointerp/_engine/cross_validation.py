@@ -1,92 +1,90 @@
-"""Cross-validation on plain arrays: assigning folds, predicting held-out stations and scoring."""
+"""Cross-validation on plain arrays: predicting held-out stations and scoring."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from .._calibration.distribution import PROBABILITIES, crps
+from .._calibration.distribution import PROBABILITIES
 from .._calibration.statistics import Uncertainty
+from .._calibration.transfer import error_ratios
 from .._contracts import Estimator
-from .._data.kinds import Classes, Direction, ValueKind
+from .._data.kinds import Classes, Continuous, Direction, ValueKind
 from .._data.observations import Observations
-from .._errors import InputError, quietly
+from .._errors import quietly, warn
 from .._geometry.circle import mean_direction
-from .._geometry.sites import Sites, duplicate_distance, representatives
+from .._geometry.neighbors import nearest_distance
 from .._options.spelling import keyword
+from .._selection.folds import FOLDS, NEVER, Folding, assign_folds, folds_like_the_map
 from .._selection.holdouts import Exclusions, leave_one_out
+from .._selection.surveys import FEWEST_STATIONS, MapSample, lines_of, sample_of, survey_of
+from .._stages.outliers import Screened
 from .._types import Bools, Floats, Ints
 
-# More folds leave more stations in each fit, but cost more refits. Both were set by judgement.
-_BLOCK_FOLDS = 10
-_INTERVAL_FOLDS = 20
+_MANY_FOLDS = 20  # set by judgement, for where leave-one-out cannot be done with one fit
 # Above this many stations, a model with no leave-one-out formula is refitted in groups.
 _MAX_EXACT_REFITS = 1000
+# Leave-one-out flatters a map if its distances are under these shares of the cells', along lines
+# and among clusters. Both were set by judgement.
+_FLATTERING_ON_LINES, _FLATTERING = 0.75, 0.2
 
 
-class Folding(NamedTuple):
-    """How stations are held out. With neither a count nor blocks, it is one at a time."""
+def held_out_sites(
+    model: Estimator, kind: ValueKind, data: Observations, folding: Folding, level: float | None
+) -> tuple[dict[str, Ints | Floats], Floats]:
+    """Each site's fold, and the rows of `_by_folds`."""
+    if folding.folds is None and folding.block_size is None:
+        if data.groups is None and not isinstance(model, Screened):
+            fold = assign_folds(data, folding)
+            return {"fold": fold}, _by_leave_one_out(model, kind, data, level, folding.seed)
+        # One fit would screen each station along with those that predict it.
+        folding = folding._replace(folds=_MANY_FOLDS)
+    fold = assign_folds(data, folding, data.groups)
+    return {"fold": fold}, _by_folds(model, data, fold, level)
 
-    folds: int | None
-    block_size: float | None
-    seed: int
 
-
-def held_out_readings(
+def held_out_like_the_map(
     model: Estimator,
     kind: ValueKind,
     data: Observations,
-    readings: Floats,
-    folding: Folding,
+    sample: MapSample,
+    seed: int,
     level: float | None,
-) -> dict[str, Floats]:
-    """The fold, prediction, bounds and CRPS of each of the user's `readings` that is in `data`."""
-    fold, used = assign_folds(data.sites, *folding), data.sites.rows >= 0
-    if folding.folds is None and folding.block_size is None:
-        found = _by_leave_one_out(model, kind, data, level, folding.seed)
-    else:
-        found = _by_folds(model, data, fold, level)
-    predicted, *others = found[:, data.sites.rows[used]]
-    columns = {"predicted": predicted, "fold": fold[data.sites.rows[used]].astype(float)}
-    if level is None:
-        return columns
-    lower, upper, *table = others
-    observed = predicted + kind.shortest(readings[used] - predicted)
-    return columns | {"lower": lower, "upper": upper, "crps": crps(np.array(table) - observed)}
+) -> tuple[dict[str, Ints | Floats], Floats]:
+    """As `held_out_sites`, with the places that each site serves and the scale of their errors.
 
-
-def assign_folds(sites: Sites, folds: int | None, block_size: float | None, seed: int) -> Ints:
-    """Return each site's fold. Near-duplicates share a fold, as do the sites of one block."""
-    representative = representatives(sites.world, duplicate_distance(sites))
-    keys = (
-        representative[:, None]
-        if block_size is None
-        else _blocks(sites, block_size)[representative]
-    )
-    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    count = int(groups.max()) + 1
-    if count < 2:
-        raise InputError(
-            "Cross-validation needs stations at two positions or more, but all are at one."
-            if block_size is None
-            else f"All the stations fall in one block. Give a smaller {keyword('block_size')}."
-        )
-    if folds is None and block_size is None:
-        return groups
-    return np.random.default_rng(seed).permutation(count)[groups] % (folds or _BLOCK_FOLDS)
-
-
-def _blocks(sites: Sites, size: float) -> Floats:
-    """Return the row and column of each site's block.
-
-    Blocks are squares on a plane. On a sphere, each zone of latitude is cut into pieces of about
-    the same length.
+    No reading of a survey can be held out as near to the rest as a cell is, and in the same way.
     """
-    if not (radius := sites.space.radius):
-        return (sites.world - sites.world.min(axis=0)) // size
-    x, y, z = sites.world.T
-    zone = np.arctan2(z, np.hypot(x, y)) * radius // size
-    parallel_radius = radius * np.abs(np.cos((zone + 0.5) * size / radius))
-    return np.column_stack([zone, np.arctan2(y, x) * parallel_radius // size])
+    places, scale = np.bincount(sample.stations, minlength=len(data)), np.ones(len(data))
+    if (survey := survey_of(data)) is None or not isinstance(kind, Continuous):
+        fold = folds_like_the_map(data, sample, seed)
+    else:
+        fold = assign_folds(data, Folding(FOLDS, seed=seed), survey.lines)
+        with quietly():
+            _, method, drift = model.fit_to(data).report()
+        trend = 0 if drift is None else drift.at(data.columns_at(slice(None)))
+        residuals = replace(data, values=data.values - trend)
+        ratios = error_ratios(residuals, survey, sample, method.settled.fit_to)
+        squares = np.bincount(sample.stations, np.nan_to_num(ratios, nan=1) ** 2, len(data))
+        scale = np.sqrt(np.divide(squares, places, np.full(len(data), np.nan), where=places > 0))
+    return {"fold": fold, "weight": places, "scale": scale}, _by_folds(model, data, fold, level)
+
+
+def warn_if_flattering(data: Observations) -> None:
+    """Warn if leave-one-out tests much shorter distances than the map has."""
+    sites, survey = data.sites, lines_of(data)
+    if len(data) < FEWEST_STATIONS or data.groups is not None:
+        return
+    rows = leave_one_out(sites, data.readings[:: 1 + len(data) // 1000])
+    tested = float(np.median(nearest_distance(sites, Exclusions(rows).cells(data))))
+    mapped = (survey.sample if survey else sample_of(data)).reach
+    if tested < (_FLATTERING_ON_LINES if survey else _FLATTERING) * mapped:
+        unit = " m" if sites.space.metres_per_unit == 1 else ""
+        warn(
+            f"Leave-one-out predicts readings from about {tested:.3g}{unit} away, but the map's "
+            f"cells are about {mapped:.3g}{unit} from a reading, so its scores flatter the map. "
+            f"Give {keyword('folds', 'map')} for the map's error, or {keyword('groups')} to hold "
+            "out whole tracks."
+        )
 
 
 def _by_folds(model: Estimator, data: Observations, fold: Ints, level: float | None) -> Floats:
@@ -96,7 +94,7 @@ def _by_folds(model: Estimator, data: Observations, fold: Ints, level: float | N
     """
     wanted = Uncertainty(level)
     out = np.full((3 + len(PROBABILITIES) if wanted else 1, len(data)), np.nan)
-    for number in np.unique(fold):
+    for number in np.unique(fold[fold != NEVER]):
         held_out = fold == number
         with quietly():
             fitted = model.fit_to(data.subset(~held_out))
@@ -116,13 +114,13 @@ def _by_leave_one_out(
     model: Estimator, kind: ValueKind, data: Observations, level: float | None, seed: int
 ) -> Floats:
     """Like `_by_folds`, but hold out one site at a time, together with its near-duplicates."""
-    sites, exact = data.sites, len(data) <= _MAX_EXACT_REFITS
-    cases = Exclusions(leave_one_out(sites, np.arange(len(sites))), exact)
-    estimate = model.fit_to(data).held_out(cases)
+    cases = Exclusions(leave_one_out(data.sites, data.readings), len(data) <= _MAX_EXACT_REFITS)
+    estimate = np.full(len(data), np.nan)
+    estimate[data.readings] = model.fit_to(data).held_out(cases)
     if level is None:
         return estimate[None]
     # An interval calibrated on these same residuals would cover them by construction.
-    folded = _by_folds(model, data, assign_folds(sites, _INTERVAL_FOLDS, None, seed), level)
+    folded = _by_folds(model, data, assign_folds(data, Folding(_MANY_FOLDS, seed=seed)), level)
     moved = estimate + (folded[1:] - folded[0])
     moved[:2] = kind.in_range(moved[:2])
     return np.vstack([estimate, moved])

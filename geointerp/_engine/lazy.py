@@ -123,7 +123,7 @@ def delayed_tables(
     """A delayed table for each chunk, passed through any function that `then` gives its index."""
     empty = table.map(lambda array: 0)
     shared = delayed(empty, name=f"stations-{tokenize(empty)}", traverse=False)
-    blocks = [array.to_delayed() for array in (table.values, *table.extras.values())]
+    blocks = [array.to_delayed() for array in table.arrays]
     batches, task = np.empty(blocks[0].shape, object), delayed(_table, pure=True)
     for index in np.ndindex(batches.shape):
         batches[index] = task(shared, then and then(index), *(each[index] for each in blocks))

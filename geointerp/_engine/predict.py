@@ -16,6 +16,7 @@ from .._geometry.masks import PolygonMask, in_hull
 from .._geometry.neighbors import nearest_distance
 from .._geometry.targets import Grid, Selection, Target
 from .._models.overshoot import overshoot_in
+from .._selection.surveys import spacing_of
 from .._threads import thread_count, thread_map
 from .._types import Bools, Floats, Ints
 from .fitting import FittedSlices
@@ -241,7 +242,7 @@ class _Block:
             shape = self.target.shape if cells.lattice else (len(cells),)
             excluded = ~in_hull(sites, cells.world, shape).reshape(self.target.shape)
         if limit is not None:
-            radius = _AUTO_SPACINGS * sites.spacing if isinstance(limit, str) else limit
+            radius = _AUTO_SPACINGS * spacing_of(fit.data) if isinstance(limit, str) else limit
             far = nearest_distance(sites, cells) > radius * (1 + 4e-15) + sites.rounding
             far = far.reshape(self.target.shape)
             excluded = far if excluded is None else excluded | far

@@ -144,10 +144,10 @@ class Sites:
         return np.bincount(rows, per_row[used], len(self)) / np.bincount(rows, None, len(self))
 
     def subset(self, keep: Bools) -> "Sites":
-        """Some of the sites, in world coordinates."""
         renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
         world = self.world[keep]
-        return Sites(world, world, self.space, renumbered[self.rows])
+        points = world if self.points is self.world else self.points[keep]
+        return Sites(points, world, self.space, renumbered[self.rows], self.transform)
 
     def length(self, name: str, distance: Distance) -> float:
         """A distance option in transformed units. A plain number is in those units already."""

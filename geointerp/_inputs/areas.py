@@ -52,7 +52,10 @@ def polygon_mask(
 ) -> PolygonMask:
     """The area that the shapes cover. If they or the target have no CRS, the two share one."""
     crs = labelled.crs and crs
-    shape = _merged(option, shapes, crs or labelled.crs)
+    shape = _merged(option, shapes)
+    if (space := space_of(crs or labelled.crs)).is_spherical:
+        # The polygons and the grid may each use longitudes from -180 to 180, or from 0 to 360.
+        shape = shapely.union_all([translate(shape, turns * space.period) for turns in (-1, 0, 1)])
     if misses_target := not shape.intersects(_extent_of(labelled, crs)):
         warn(
             f"{option_name(option)} lies wholly outside the map, and covers no cell. Check its "
@@ -61,7 +64,7 @@ def polygon_mask(
     return PolygonMask(shape, transformer(labelled.crs, crs), misses_target)
 
 
-def _merged(option: str, shapes: NDArray[np.object_], crs: CRS | None) -> shapely.Geometry:
+def _merged(option: str, shapes: NDArray[np.object_]) -> shapely.Geometry:
     """Repair and merge the polygons among an option's shapes, and drop the other shapes."""
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
     polygons = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
@@ -70,11 +73,23 @@ def _merged(option: str, shapes: NDArray[np.object_], crs: CRS | None) -> shapel
             f"{option_name(option)} contains no polygon. Give points or lines an area with "
             "buffer()."
         )
-    shape = shapely.union_all(polygons)
-    if (space := space_of(crs)).is_spherical:
-        # The polygons and the grid may each use longitudes from -180 to 180, or from 0 to 360.
-        shape = shapely.union_all([translate(shape, turns * space.period) for turns in (-1, 0, 1)])
-    return shape
+    return shapely.union_all(polygons)
+
+
+def area_of(mask: Any, crs: CRS | None) -> tuple[shapely.Geometry, CRS | None]:
+    """A mask's polygons as one shape, and their CRS, which by default is the stations' `crs`."""
+    shapes, own_crs = _mask_shapes(mask, crs)
+    return _merged("mask", shapes), own_crs or crs
+
+
+def _mask_shapes(mask: Any, crs: CRS | None) -> tuple[NDArray[np.object_], CRS | None]:
+    shapes, own_crs = shapes_in(mask, "mask", _MASK_FORMS)
+    if own_crs is not None and crs is None:
+        raise InputError(
+            "The mask has a CRS, but the stations have none. Declare the stations' CRS with "
+            "set_crs."
+        )
+    return shapes, own_crs
 
 
 def _extent_of(labelled: LabelledTarget, crs: CRS | None = None) -> shapely.Geometry:
@@ -89,13 +104,7 @@ def as_mask(mask: Any, labelled: LabelledTarget) -> PolygonMask | Literal["conve
         return None
     if isinstance(mask, str) and mask == "convex_hull":
         return "convex_hull"
-    shapes, own_crs = shapes_in(mask, "mask", _MASK_FORMS)
-    if own_crs is not None and labelled.crs is None:
-        raise InputError(
-            "The mask has a CRS, but the stations have none. Declare the stations' CRS with "
-            "set_crs."
-        )
-    return polygon_mask("mask", shapes, own_crs, labelled)
+    return polygon_mask("mask", *_mask_shapes(mask, labelled.crs), labelled)
 
 
 def warn_if_cut_off(mask: Any, labelled: LabelledTarget) -> None:

@@ -8,8 +8,8 @@ from .simd import keep_loops_rolled, load, maximum, spread, sqrt, store
 
 @subroutine
 def innovations(
-    squared: Floats, series: Floats, noise: Floats, parameters: KernelParameters, factor: Floats,
-    out: Floats,
+    squared: Floats, series: Floats, noise: Floats, shared: Floats, parameters: KernelParameters,
+    factor: Floats, out: Floats,
 ) -> None:  # fmt: skip
     """The innovation of each small set's last station: its residual given its predecessors.
 
@@ -17,6 +17,7 @@ def innovations(
     row by row, `series` is (groups, k, stations, lanes), and `noise` (groups, stations, lanes) adds
     to the diagonal. `out` is (k + 1, groups, lanes): each series' innovations over their standard
     deviation, then that deviation. `factor` is working space, (stations + k, stations, lanes).
+    `shared` is empty, or adds to the covariance of each pair.
     """
     keep_loops_rolled()
     count, size = series.shape[1], series.shape[2]
@@ -31,6 +32,8 @@ def innovations(
                 elif i > j:
                     pair = (i * (i - 1) >> 1) + j
                     entry = radial_function(load(squared, (group, pair)), parameters)
+                    if len(shared):
+                        entry = entry + load(shared, (group, pair))
                 else:
                     entry = variance + load(noise, (group, i))
                 for k in range(j):

@@ -22,6 +22,7 @@ from .._selection.gaps import gap_trials
 from .._selection.holdouts import Fold, Holdout, for_scoring
 from .._selection.search import errors_of
 from .._selection.stacking import stacking_weights
+from .._selection.surveys import lines_of
 from .._stages.drift import FittedWithDrift, effect_settings
 from .._types import Floats
 from .base import DistanceModel
@@ -121,7 +122,7 @@ class Auto(DistanceModel):
             terms_for(data.covariates, curved=False)  # for its warnings
 
         sample = _patches(data)
-        fits, cases = _fit_members(candidates, sample), for_scoring(sample.sites)
+        fits, cases = _fit_members(candidates, sample), for_scoring(sample)
         errors = _errors(list(fits.values()), [cases], sample)
         scores = dict(zip(fits, np.sqrt((errors**2).mean(axis=0)).tolist(), strict=True))
         weights = np.tile(prior.stacked(list(fits), errors), (1 + _FOLDS, 1))
@@ -179,8 +180,8 @@ def _fit_members(models: dict[str, DistanceModel], data: Observations) -> dict[s
 
 def _patches(data: Observations) -> Observations:
     """Sample whole patches, which keep the network's density as a random sample would not."""
-    if len(sites := data.sites) <= _MOST_SCORED:
-        return data
+    if len(sites := data.sites) <= _MOST_SCORED or lines_of(data):
+        return data  # a patch of a survey may hold only one track
     keep = np.zeros(len(sites), dtype=bool)
     ranks = range(1, _MOST_SCORED // _PATCHES + 1)
     keep[sites.tree.query(sites.points[sites.sample(_PATCHES)], ranks)[1]] = True
@@ -249,4 +250,4 @@ class FittedAuto(Fitted[Auto]):
         return (predicted * self._weights_by_fold[cases.stations % _FOLDS]).sum(axis=1)
 
     def calibrate(self) -> ErrorModel:
-        return calibrate(self.data, self.held_out, drift=self._drift)
+        return calibrate(self.data, self.held_out, self.settled.fit_to, drift=self._drift)

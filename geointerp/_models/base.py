@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_floats, as_points, check_choice, check_number, is_auto
 from .._contracts import Estimator, Predictor
-from .._data.covariates import class_codes, encode_table, is_categorical
+from .._data.covariates import GROUPS, class_codes, encode, encode_table, is_categorical
 from .._data.kinds import (
     Classes,
     Continuous,
@@ -105,6 +105,7 @@ class Model(ABC):
         geographic: bool = False,
         covariates: Any = None,
         sigma: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> FittedModel:
         """Fit the method to stations.
 
@@ -122,6 +123,8 @@ class Model(ABC):
             columns are classes. `predict` then needs the same columns.
         sigma : float or array of shape (n,)
             The standard error of each reading. Noisy stations count for less.
+        groups : array of shape (n,)
+            The track, pass or borehole of each reading. A group's readings may share an error.
 
         Returns
         -------
@@ -150,6 +153,12 @@ class Model(ABC):
             if table.sigma.shape not in ((), readings.shape):
                 raise InputError(
                     f"sigma must be one number, or one for each point; got {table.sigma.shape}."
+                )
+        if groups is not None:
+            table = replace(table, groups=encode(groups, GROUPS)[0])
+            if table.groups.shape != readings.shape:
+                raise InputError(
+                    f"groups must have one label for each point; got {np.shape(groups)}."
                 )
         estimator = self.estimator_for(table)
         with warning_once():

@@ -85,4 +85,10 @@ class Fitted(Predictor, Generic[ModelType]):
 
     def calibrate(self) -> ErrorModel:
         local = (lambda cells: self.evaluate(cells).values) if self._is_local else None
-        return calibrate(self.data, self.held_out, semivariances=self.semivariances(), local=local)
+        return calibrate(
+            self.data,
+            self.held_out,
+            self.settled.fit_to,
+            semivariances=self.semivariances(),
+            local=local,
+        )

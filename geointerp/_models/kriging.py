@@ -19,7 +19,9 @@ from .._options.methods import METHODS
 from .._options.option import with_parameters
 from .._options.spelling import option_name
 from .._selection.gaps import gap_trials
-from .._selection.holdouts import Exclusions, Fold
+from .._selection.holdouts import Exclusions, Fold, for_scoring
+from .._selection.search import errors_of
+from .._selection.surveys import at_map_scale, lines_of
 from .._solvers.radial import Radial
 from .._solvers.surfaces import check_size, fit_surface, patch_size
 from .._solvers.swings import swings
@@ -28,6 +30,7 @@ from .._threads import thread_map
 from .._types import Floats
 from .._variography.empirical import EmpiricalVariogram, empirical_variogram
 from .._variography.fitting import Fit, ranked_variograms
+from .._variography.likelihood import shared_nugget
 from .._variography.plane import Plane
 from .._variography.variogram import Variogram, VariogramModel
 from .base import Anisotropy, Automatic, DistanceModel
@@ -134,22 +137,34 @@ class Kriging(DistanceModel):
         def choose(fits: list[Fit]) -> int:
             return _best_across_gaps([*map(settled, fits)], data)
 
-        for fit in ranked_variograms(
-            replace(
-                data, sites=self.metric_sites(sites), values=values - plane if detrend else values
-            ),
-            None if is_auto(self.variogram) else (self.variogram,),
-            is_auto(self.anisotropy),
-            choose if trials else None,
-        ):
-            if not (fitted := settled(fit)._fit(data)).swings():
-                break
-        return fitted
+        models = None if is_auto(self.variogram) else (self.variogram,)
 
-    @property
-    def open_settings(self) -> list[str]:
-        names = [name for name in super().open_settings if name not in ("neighbors", "variogram")]
-        return names + ["variogram"] * isinstance(self.variogram, str)
+        def likeliest(seen: Observations) -> FittedKriging:
+            fits = ranked_variograms(
+                seen,
+                models,
+                is_auto(self.anisotropy),
+                choose if trials else None,
+                across_groups=True,
+            )
+            for fit in fits:
+                if not (fitted := settled(fit)._fit(data)).swings():
+                    break
+            return fitted
+
+        residuals = values - plane if detrend else values
+        metric = replace(data, sites=self.metric_sites(sites), values=residuals)
+        fitted = likeliest(replace(metric, groups=None))
+        if (survey := lines_of(data)) is None:
+            return fitted
+        # Close pairs along a line decide the likelihood, but may say nothing of the next line.
+        rival = likeliest(metric.subset(at_map_scale(data, survey)))
+        cases = for_scoring(data)
+        own, other = (
+            np.linalg.norm(errors_of(fit.held_out(cases), cases, data)) for fit in (fitted, rival)
+        )
+        margin = _CLEAR_GAIN if data.groups is None else 0  # groups are a reason to doubt them
+        return rival if other < (1 - margin) * own else fitted
 
     def _fit(self, data: Observations) -> "FittedKriging":
         return FittedKriging(self, data)
@@ -181,7 +196,8 @@ class FittedKriging(Fitted[Kriging]):
         self._residuals = replace(
             data, sites=self._metric_sites, values=values - self._trend_at(world)
         )
-        basis = Basis(model.correlation(data.sites), degree=0)
+        shared = shared_nugget(self._residuals, self.variogram) / (self.variogram.total_sill or 1)
+        basis = Basis(model.correlation(data.sites), degree=0, shared=shared)
         noise = relative_noise(data, self.variogram)
         self._surface = fit_surface(self._residuals, basis, noise, model.neighbors)
 

@@ -22,6 +22,13 @@ SIGMA = Option(
     "The column or coordinate that holds each reading's standard error. Noisy stations count for "
     "less.",
 )
+GROUPS = Option(
+    "groups",
+    "column",
+    "name",
+    "The column or coordinate that names each reading's track, pass or borehole. A group's "
+    "readings may share an error, so they are held out together.",
+)
 DATA = (
     Option(
         "column",
@@ -43,6 +50,7 @@ DATA = (
     ),
     COVARIATES,
     SIGMA,
+    GROUPS,
 )
 STATISTICS = (
     Option(

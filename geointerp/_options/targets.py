@@ -2,6 +2,14 @@
 
 from .option import Option
 
+EDGE_VALUE = Option(
+    "edge_value",
+    "number",
+    "float",
+    "The value along the edges of the mask's polygons, islands included, such as 0 for the depth "
+    "at a shoreline.",
+    metavar="VALUE",
+)
 TARGET = (
     Option(
         "like",
@@ -52,7 +60,8 @@ TARGET = (
         "distance",
         'float, str or "auto"',
         "Give NaN where the nearest valid station is farther than this. A number is in the CRS's "
-        'unit, or in metres if the CRS is geographic. "auto" is twice the station spacing.',
+        'unit, or in metres if the CRS is geographic. "auto" is twice the station spacing, or '
+        "about the gap between tracks.",
     ),
     Option(
         "mask",
@@ -63,4 +72,5 @@ TARGET = (
         "Keep only the cells inside this file's polygons, or give convex_hull.",
         metavar="FILE",
     ),
+    EDGE_VALUE,
 )

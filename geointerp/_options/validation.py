@@ -1,7 +1,8 @@
 """The options of cross-validation."""
 
-from .interpolation import COVARIATES, SIGMA
+from .interpolation import COVARIATES, GROUPS, SIGMA
 from .option import Option
+from .targets import EDGE_VALUE
 
 READINGS = (
     Option(
@@ -17,14 +18,17 @@ READINGS = (
     ),
     COVARIATES,
     SIGMA,
+    GROUPS,
 )
 VALIDATION = (
     Option(
         "folds",
-        "integer",
-        "int, optional",
-        'The number of random folds, in each of which "auto" options are chosen again. The '
-        "default is leave-one-out, with those options chosen once from all stations.",
+        "value",
+        'int or "map", optional',
+        'The number of random folds, in each of which "auto" options are chosen again. "map" '
+        "estimates the error of the map, which on tracks or clusters is larger than that of the "
+        "readings. The default is leave-one-out, with those options chosen once from all stations.",
+        metavar="N",
     ),
     Option(
         "block_size",
@@ -40,5 +44,13 @@ VALIDATION = (
         "Also score prediction intervals at this level, such as 0.9.",
         metavar="LEVEL",
     ),
+    Option(
+        "mask",
+        "polygons",
+        'polygons, path or "convex_hull"',
+        'The map whose error the folds "map" estimate. The default is the stations\' convex hull.',
+        metavar="FILE",
+    ),
+    EDGE_VALUE,
     Option("seed", None, "int", "The seed for assigning stations or blocks to folds."),
 )

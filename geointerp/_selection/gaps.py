@@ -15,6 +15,7 @@ from .._geometry.sites import Sites
 from .._geometry.space import east_and_north
 from .._types import Bools, Floats, Ints
 from .holdouts import Fold
+from .surveys import lines_of
 
 _FEWEST_STATIONS = 1000  # with fewer, the held-out clusters are about as large as a gap can be
 _WIDE = 3.0  # spacings from any station; random stations leave no such place
@@ -72,7 +73,7 @@ def gap_trials(data: Observations) -> list[Fold]:
             for gaps in moved_gaps(data.sites)[: 2 if len(data) > _LARGE else None]
         ]
 
-    return [] if data.is_sample else data.sites.cached("gap trials", compute)
+    return [] if data.is_sample or lines_of(data) else data.sites.cached("gap trials", compute)
 
 
 def _sampled(sites: Sites, keep: Bools) -> Gaps:

@@ -11,6 +11,7 @@ from .._data.observations import Observations
 from .._geometry.cells import Cells
 from .._geometry.sites import Sites, duplicate_distance
 from .._types import Bools, Floats, Ints
+from .surveys import lines_of
 
 _MOST_EXCLUDED = 256  # in one case, which bounds its time and memory
 
@@ -76,12 +77,21 @@ def buffered_leave_one_out(sites: Sites, index: Ints) -> Ints:
     return exclude_within(sites, index, 5 * duplicate_distance(sites))
 
 
-def for_scoring(sites: Sites, size: int = 1000) -> Exclusions:
+def for_scoring(data: Observations, size: int = 1000) -> Exclusions:
     """Held-out cases on which to compare settings or methods, at up to `size` stations.
 
     Each station is held out alone, and again with its close neighbours. In a clustered network,
-    most cells are much farther from a station than the stations are from one another.
+    most cells are much farther from a station than the stations are from one another. On a survey,
+    they stand for places on the map, and lose their group or contour, or else what is as near.
     """
+    sites = data.sites
+    if survey := lines_of(data):
+        distances, stations = survey.sample.distances[:size], survey.sample.stations[:size]
+        if survey.form != "tracks":
+            return Exclusions(survey.without_own_line(sites, stations))
+        return Exclusions(
+            exclude_within(sites, stations, distances.clip(duplicate_distance(sites)))
+        )
 
     def compute() -> Ints:
         index = sites.sample(size)

@@ -26,7 +26,7 @@ def best_options(
     best = {name: tried[0] for name, tried in choices.items()}
     if not choices or len(data) < _FEWEST_STATIONS or np.ptp(data.values) == 0:
         return best
-    cases = for_scoring(data.sites)
+    cases = for_scoring(data)
     losses: dict[tuple[Any, ...], Floats] = {}
 
     def loss(options: Options) -> Floats:

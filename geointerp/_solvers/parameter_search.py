@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from .._data.observations import Observations
 from .._geometry.sites import duplicate_distance
 from .._selection.holdouts import exclude_within, leave_cluster_out, leave_one_out
+from .._selection.surveys import lines_of, spacing_of
 from .._types import Floats, Ints
 from .surfaces import MOST_AMPLIFICATION, PATCH_SIZE, partition_of
 from .system import Basis, System
@@ -34,13 +36,20 @@ class HeldOutScorer:
     """
 
     def __init__(self, data: Observations, patch_size: int | None) -> None:
-        sites, values, self._drift = data.sites, data.values, data.drift
+        sites, values, self._data = data.sites, data.values, data
         self.sites, self._values, self._patch_size = sites, values, patch_size
+        self._survey = lines_of(data)
         self.is_informative = (
             min(len(sites), patch_size or math.inf) >= _FEWEST_STATIONS and np.ptp(values) > 0
         )
 
+    @cached_property
     def _cases(self) -> _Cases:
+        if self._survey is not None:
+            return self._find_cases()
+        return self.sites.cached(("held-out cases", self._patch_size), self._find_cases)
+
+    def _find_cases(self) -> _Cases:
         sites = self.sites
         if self._patch_size is None and len(sites) <= _MOST_AT_ONCE:
             index = np.arange(len(sites))
@@ -49,7 +58,11 @@ class HeldOutScorer:
             partition = partition_of(sites, self._patch_size or PATCH_SIZE)
             boxes, patches, index = partition.sample(_STATIONS_TRIED)
             stencils = partition.stencils(boxes)
-        close = max(duplicate_distance(sites), 0.7 * sites.spacing)
+        if (is_edge := self._data.is_edge) is not None and not is_edge[index].all():
+            patches, index = patches[~is_edge[index]], index[~is_edge[index]]
+        if self._survey is not None and self._survey.form == "groups":
+            return _Cases(stencils, patches, [self._survey.without_own_line(sites, index)])
+        close = max(duplicate_distance(sites), 0.7 * spacing_of(self._data))
         holdouts = [leave_one_out(sites, index), exclude_within(sites, index, close)]
         if (cluster := min(len(sites) // 30, stencils.shape[1] // 5, _LARGEST_CLUSTER)) > 2:
             holdouts.append(leave_cluster_out(sites, index, cluster))
@@ -57,14 +70,12 @@ class HeldOutScorer:
 
     def loss(self, basis: Basis, smoothing: Floats | float) -> float:
         """The mean log of the sums of squared errors, or infinity if the fit is ill-conditioned."""
-        stencils, patches, holdouts = self.sites.cached(
-            ("held-out cases", self._patch_size), self._cases
-        )
+        stencils, patches, holdouts = self._cases
         values = self._values - basis.offset(self._values)
         # The normalized form has no closed form, and does best at much the same settings.
         plain = replace(basis, normalized=False)
         smoothing = np.broadcast_to(smoothing, len(values))
-        system = System(self.sites, stencils, plain, smoothing, self._drift)
+        system = System(self._data, stencils, plain, smoothing)
         weights = system.solve(values / np.ptp(values)).weights
         # A patch is only evaluated near its middle, where its terms are far from their largest.
         if system.amplification(weights).max() > MOST_AMPLIFICATION * (

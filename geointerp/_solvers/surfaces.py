@@ -4,6 +4,7 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
@@ -72,6 +73,7 @@ class Surface(ABC):
         self._drift = data.drift
         self.offset = basis.offset(data.values)
         self._values = data.values - self.offset
+        self._data = replace(data, values=self._values)
 
     @abstractmethod
     def estimate(self, cells: Cells) -> Floats: ...
@@ -105,7 +107,7 @@ class Surface(ABC):
         return cells.covariates
 
     def _system_of(self, stencils: Ints) -> System:
-        return System(self.sites, stencils, self.basis, self.smoothing, self._drift)
+        return System(self._data, stencils, self.basis, self.smoothing)
 
 
 class _RecentSystems:
@@ -152,7 +154,8 @@ class GlobalSurface(Surface):
 
     def system(self) -> System:
         # The columns stay the same while tuning tries many metrics.
-        key = self.basis, self.smoothing.tobytes(), self.sites if self._drift else None
+        groups = None if self._data.groups is None else self._data.groups.tobytes()
+        key = self.basis, self.smoothing.tobytes(), groups, self.sites if self._drift else None
         stencil = np.arange(len(self.sites))[None]
         return _recent.get(self._drift or self.sites, key, lambda: self._system_of(stencil))
 
@@ -297,9 +300,7 @@ class LocalSurface(Surface):
     def _solution(self, boxes: Ints, stencils: Ints) -> Solution:
         is_new = np.ones(len(boxes), bool) if self._solved is None else ~self._solved[0][boxes]
         if is_new.any():
-            new = solve_once(
-                self.sites, stencils[is_new], self.basis, self.smoothing, self._values, self._drift
-            )
+            new = solve_once(self._data, stencils[is_new], self.basis, self.smoothing)
             self._keep(boxes[is_new], new.arrays(), len(self.partition))
         assert self._solved is not None
         return Solution.of([kept[boxes] for kept in self._solved[1]])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._data.observations import DriftColumns
+from .._data.observations import DriftColumns, Observations
 from .._geometry.sites import Sites
 from .._kernels import leave_out
 from .._kernels.cholesky import solve_patches, workspace
@@ -31,6 +31,7 @@ class Basis:
     radial: Radial
     degree: int
     normalized: bool = False
+    shared: float = 0.0  # a further covariance between the readings of one group
 
     def offset(self, values: Floats) -> float:
         """A constant to subtract before fitting, which reduces rounding; 0 if none is allowed."""
@@ -83,18 +84,12 @@ class System:
     They are indefinite, and for some kernels unsymmetric, so the factorisation is LU.
     """
 
-    def __init__(
-        self,
-        sites: Sites,
-        stencils: Ints,
-        basis: Basis,
-        smoothing: Floats,
-        drift: DriftColumns | None = None,
-    ) -> None:
-        self._stencils, self._basis = stencils, basis
+    def __init__(self, data: Observations, stencils: Ints, basis: Basis, smoothing: Floats) -> None:
+        self._stencils, self._basis, sites = stencils, basis, data.sites
+        self._groups = data.groups[stencils] if basis.shared and data.groups is not None else None
         self._centres = sites.points[stencils]
         self._polynomials = PolynomialBasis(sites, self._centres, basis.degree)
-        self._drift, self._ridge = _drift_terms(sites, stencils, basis.radial, drift)
+        self._drift, self._ridge = _drift_terms(sites, stencils, basis.radial, data.drift)
         self._factors = [_factorise(matrix) for matrix in self._matrices(smoothing[stencils])]
         self._inverses: Floats | None = None
 
@@ -103,6 +98,9 @@ class System:
         count, terms = border.shape[1:]
         matrices = self._basis.radial.between(self._centres, self._centres, terms)
         radial = matrices[:, :count, :count]
+        if self._groups is not None:  # the diagonal has it already, in the nugget
+            together = self._groups[:, None] == self._groups[..., None]
+            radial += self._basis.shared * (together & ~np.eye(count, dtype=bool))
         sizes = np.abs(radial[:, [0, count // 2, -1]]).max(axis=(1, 2))
         self._sizes = np.where(sizes > 0, sizes, 1.0)
         self._matrix_scale = self._sizes + smoothing.max(axis=1)
@@ -185,28 +183,25 @@ def batch_size(size: int) -> int:
     return max(_BATCH_BYTES // (8 * size**2), 1)
 
 
-def solve_once(
-    sites: Sites,
-    stencils: Ints,
-    basis: Basis,
-    smoothing: Floats,
-    values: Floats,
-    drift: DriftColumns | None = None,
-) -> Solution:
+def solve_once(data: Observations, stencils: Ints, basis: Basis, smoothing: Floats) -> Solution:
     """What `System.solve` gives, but for any number of patches, since no factors are kept.
 
     A patch whose equations are positive definite is solved by Cholesky, several times as fast.
     """
 
+    sites, values = data.sites, data.values
+
     def by_lu(stencils: Ints) -> Solution:
         batches = spans(len(stencils), batch_size(stencils.shape[1]))
-        parts = [
-            System(sites, stencils[rows], basis, smoothing, drift).solve(values) for rows in batches
-        ]
+        parts = [System(data, stencils[rows], basis, smoothing).solve(values) for rows in batches]
         return Solution.of([*map(np.concatenate, zip(*map(Solution.arrays, parts), strict=True))])
 
     count, is_plain = stencils.shape[1], not (basis.normalized or basis.radial.function)
-    if drift or not (is_plain and sites.is_large and count <= _MOST_BY_CHOLESKY):
+    if (
+        data.drift
+        or basis.shared
+        or not (is_plain and sites.is_large and count <= _MOST_BY_CHOLESKY)
+    ):
         return by_lu(stencils)
     columns = np.ascontiguousarray(sites.points.take(stencils, axis=0).mT)
     polynomials = PolynomialBasis(sites, columns.mT, basis.degree)

@@ -64,7 +64,8 @@ class _FittedDirections(Predictor):
             errors = self.held_out(cases) - self.data.values[cases.stations]
             return self._turns[cases.stations] + arc(errors, self._period)
 
-        return calibrate(replace(self.data, values=self._turns), turns).through(self._arcs)
+        data = replace(self.data, values=self._turns)
+        return calibrate(data, turns, self._sine.settled.fit_to).through(self._arcs)
 
     def _arcs(self, errors: ErrorModel, cells: Cells, estimate: Floats) -> Distribution:
         turns = errors.distribution(cells, arc(estimate - self._centre, self._period))

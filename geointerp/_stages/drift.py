@@ -106,7 +106,13 @@ class FittedWithDrift(Stage):
         if not self._method.is_calibrated:
             return self.inner.calibrate().through(self._around_drift)
         semivariances = self._method.semivariances()
-        return calibrate(self.data, self.held_out, drift=self._drift, semivariances=semivariances)
+        return calibrate(
+            self.data,
+            self.held_out,
+            self.settled.fit_to,
+            drift=self._drift,
+            semivariances=semivariances,
+        )
 
     def _around_drift(self, errors: ErrorModel, cells: Cells, estimate: Floats) -> Distribution:
         residual = estimate - _at(self._drift, cells.covariates)

@@ -16,6 +16,7 @@ from .._data.observations import Observations, means
 from .._drift.regression import Drift
 from .._geometry.cells import Cells
 from .._selection.holdouts import Holdout
+from .._selection.surveys import MapSample, lines_of, on_lines
 from .._types import Floats
 from .base import Stage
 
@@ -59,7 +60,7 @@ class _FittedWithLimits(Stage):
         self._chances = {
             limit: _Chance(stage.by_limit.get(limit, indicator), data, limit, report.drift)
             for limit in self._limits
-            if _FEWEST_ON_LIMIT <= (values == limit).sum() < len(values)
+            if _has_patches_on(limit, data)
         }
         by_limit = {limit: fit.settled for limit, fit in self._chances.items()}
         self.settled = replace(stage, inner=self.inner.settled, by_limit=by_limit)
@@ -111,6 +112,14 @@ class _FittedWithLimits(Stage):
         return _Mixture(estimate, free.stations, free, low, high, np.array(beyond), on)
 
 
+def _has_patches_on(limit: float, data: Observations) -> bool:
+    """Readings along a shoreline or a contour are on the limit, but the ground beside it is not."""
+    on = data.readings[data.values[data.readings] == limit]
+    if not _FEWEST_ON_LIMIT <= len(on) < len(data.readings):
+        return False
+    return not lines_of(data) or on_lines(data.sites, on[:: 1 + len(on) // 1000]).mean() < 0.5
+
+
 class _Chance(Stage):
     """The chance of being off a limit.
 
@@ -121,7 +130,10 @@ class _Chance(Stage):
     def __init__(
         self, indicator: Estimator, data: Observations, limit: float, drift: Drift | None
     ) -> None:
-        self.data = replace(data, values=(data.values != limit).astype(float), variance=None)
+        is_off = data.values != limit
+        if data.is_edge is not None:  # it says nothing of the patches, so it follows the readings
+            is_off = is_off[MapSample.at(data, data.sites.world).stations]
+        self.data = replace(data, values=is_off.astype(float), variance=None)
         self._drift = drift
         if drift is not None:
             trend = drift.at(data.columns_at(slice(None)))

@@ -14,7 +14,8 @@ from .._data.observations import Observations
 from .._errors import quietly, warn
 from .._geometry.kd_tree import tree_of
 from .._geometry.sites import Sites
-from .._selection.holdouts import Exclusions, leave_one_out
+from .._selection.folds import FOLDS, Folding, assign_folds
+from .._selection.holdouts import Exclusions, Fold, leave_one_out
 from .._threads import spans, thread_map
 from .._types import Bools, Floats, Ints
 from .base import Stage
@@ -75,7 +76,13 @@ def screen(model: Estimator, kind: Continuous | Direction, data: Observations) -
 def _held_out(fitted: Predictor, data: Observations, left_out: Bools) -> Floats:
     kept, others = fitted.data.sites, np.flatnonzero(left_out)
     predicted = np.empty(len(data))
-    predicted[~left_out] = fitted.held_out(Exclusions(leave_one_out(kept, np.arange(len(kept)))))
+    index, groups = np.flatnonzero(~left_out), fitted.data.groups
+    if groups is None or not np.ptp(groups):
+        predicted[index] = fitted.held_out(Exclusions(leave_one_out(kept, np.arange(len(kept)))))
+    else:
+        folds = assign_folds(fitted.data, Folding(FOLDS), groups)
+        for hides in (folds == fold for fold in np.unique(folds)):
+            predicted[index[hides]] = fitted.held_out(Fold(~hides, np.flatnonzero(hides)))
 
     def predict(span: slice) -> None:
         predicted[others[span]] = fitted.evaluate(data.cells(others[span])).values
@@ -183,12 +190,15 @@ class _FittedWithoutOutliers(Stage):
     """Its `data` are only the stations that passed screening."""
 
     def __init__(self, stage: Screened, data: Observations) -> None:
-        is_outlier, rows = screen(stage.screener, stage.kind, data).is_outlier, data.sites.rows
+        is_outlier = np.zeros(len(data), bool)
+        readings = data if data.is_edge is None else data.subset(~data.is_edge)
+        is_outlier[data.readings] = screen(stage.screener, stage.kind, readings).is_outlier
+        rows = data.sites.rows
         self._count = int(is_outlier[rows[rows >= 0]].sum())
         if self._count:
             warn(
-                f"Left out {self._count} of {(rows >= 0).sum()} readings as outliers. "
-                "find_outliers and `geointerp screen` list them."
+                f"Left out {self._count} of {(readings.sites.rows >= 0).sum()} readings as "
+                "outliers. find_outliers and `geointerp screen` list them."
             )
             data = data.subset(~is_outlier)
         self.data, self.inner = data, stage.inner.fit_to(data)

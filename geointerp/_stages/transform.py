@@ -91,7 +91,7 @@ def _in_likeliest_scale(inner: Estimator, data: Observations) -> Predictor:
     plain, values = _Untransformed(inner, data), data.values
     if len(data) < _FEWEST_STATIONS or values.min() < 0 or np.ptp(values) == 0:
         return plain
-    cases = for_scoring(data.sites, _SCORED)
+    cases = for_scoring(data, _SCORED)
     losses = (plain.held_out(cases) - values[cases.stations]) ** 2
     if not np.nansum(losses):
         return plain
@@ -162,7 +162,7 @@ class _FittedWithTransform(Stage):
         return self.inner.report().adding({"transform": self._transform.name})
 
     def _fit_variance(self, scaled: Floats) -> None:
-        cases = for_scoring(self.data.sites, _SCORED)
+        cases = for_scoring(self.data, _SCORED)
         stations = cases.stations
         every_prediction, every_distance = self.inner.held_out(cases), self._distances(cases)
         found = np.isfinite(every_prediction)

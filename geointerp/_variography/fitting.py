@@ -44,6 +44,7 @@ _NESTED = _Family("matern", 1.5, 4.7, cost=9, is_nested=True)
 _FEWEST_FOR_NESTING = 200  # stations
 _ANISOTROPY_COST = 8
 _FEWEST_STATIONS = 5
+_SHARES = (0.0, 0.7, 0.95, 0.9999)  # of the nugget, that is an offset of each group
 _LARGER_NUGGETS = (-9, -7, -5, -3, -1)  # as log(nugget / sill)
 
 
@@ -104,6 +105,7 @@ def ranked_variograms(
     models: Sequence[str] | None,
     fit_anisotropy: bool,
     choose: Callable[[list[Fit]], int] | None = None,
+    across_groups: bool = False,
 ) -> Iterator[Fit]:
     """The best fit, then ever rougher ones, for a caller that finds a fit's map implausible.
 
@@ -118,7 +120,7 @@ def ranked_variograms(
         return
     if models is None and len(sites) >= _FEWEST_FOR_NESTING:
         families.insert(0, _NESTED)
-    search = _VariogramSearch(data)
+    search = _VariogramSearch(data, across_groups)
 
     def finished(fit: _Candidate) -> _Candidate:
         if fit_anisotropy and sites.dimensions > 1 and sites.is_regional:
@@ -163,13 +165,16 @@ def prior_cost(log_range: float, log_odds: float) -> float:
 
 
 class _VariogramSearch:
-    def __init__(self, data: Observations) -> None:
+    def __init__(self, data: Observations, across_groups: bool) -> None:
         sites = data.sites
+        self._shares = (0.0,) if data.groups is None or across_groups else _SHARES
         self._extent = _diameter(sites)
         self._compass = np.eye(sites.dimensions)[:2]
         if sites.space.is_spherical:
             self._compass = np.array(east_and_north(sites.world.mean(axis=0)))
-        self._likelihood = Likelihood(data, data.values - data.values.mean())
+        self._likelihood = Likelihood(
+            data, data.values - data.values.mean(), across_groups=across_groups
+        )
         self.typical_range = typical_range(sites)
         # Skewed data and outliers inflate differences in deviance by (kurtosis - 1) / 2.
         _, variance, residuals = self.score(_Candidate(_FAMILIES[0], np.array([0.0, -2.0])))
@@ -182,7 +187,8 @@ class _VariogramSearch:
             angle, (east, north) = math.radians(azimuth), self._compass
             across = math.sqrt(ratio**2 - 1) * (math.cos(angle) * east - math.sin(angle) * north)
         parameters = variogram.correlation(float(variogram.range), 0.0).parameters
-        return self._likelihood.score(parameters, across)
+        scores = (self._likelihood.score(parameters, across, share) for share in self._shares)
+        return min(scores, key=lambda score: score.deviance)
 
     def cost(self, candidate: _Candidate) -> float:
         return self.score(candidate).deviance / self._inflation + candidate.prior_cost

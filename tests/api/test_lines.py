@@ -128,6 +128,7 @@ def test_an_array_may_have_lines_as_its_coordinate():
 
 
 @pytest.mark.filterwarnings("ignore::geointerp.GeointerpWarning")
+@pytest.mark.filterwarnings("ignore:Leave-one-out predicts")
 def test_validation_and_screening_label_each_sample_with_its_row():
     frame = hill().set_axis(list("abc"))
     for table in (

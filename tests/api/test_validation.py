@@ -110,6 +110,7 @@ def test_synthetic_copies_lie_near_their_sources_on_the_surface(crs, radius, max
     assert not copies.equals(synthesize(frame, IDW(), column="z", copies=3, radius=radius))
 
 
+@pytest.mark.filterwarnings("ignore:Leave-one-out predicts")
 def test_a_remote_station_does_not_make_the_rest_near_duplicates():
     frame = pd.concat([network(), stations([(1e6, 0)], [0])], ignore_index=True)
     assert cross_validate(frame, IDW(), column="z").predictions.fold.nunique() == 61

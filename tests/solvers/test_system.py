@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RBFInterpolator
 
 from geointerp import RBF
+from geointerp._data.observations import Observations
 from geointerp._geometry.sites import Sites, find_sites
 from geointerp._geometry.space import PLANE
 from geointerp._solvers import system
@@ -43,7 +44,9 @@ def test_definite_patches_need_no_lu_and_match_scipy(
     sites, stencils = patches(rng, rng.random((size + 40, d)), size)
     basis = RBF(kernel, degree=degree)._basis(sites, 20.0)
     values, targets = wave(sites.points), rng.random((30, d))
-    solution = solve_once(sites, stencils, basis, np.full(len(sites), float(smoothing)), values)
+    solution = solve_once(
+        Observations(sites, values), stencils, basis, np.full(len(sites), float(smoothing))
+    )
     for stencil, ours in zip(stencils, at(targets, sites, stencils, basis, solution), strict=True):
         theirs = RBFInterpolator(
             sites.points[stencil], values[stencil], None, smoothing, kernel, 20.0, degree
@@ -59,8 +62,8 @@ def test_indefinite_collinear_and_tiny_patches_match_lu(rng, degree, size, width
     sites, stencils = patches(rng, rng.random((90, 2)) * [5, width], size)
     basis, smoothing = RBF(degree=degree)._basis(sites, 1.0), np.zeros(90)
     values, targets = wave(sites.points), rng.random((30, 2))
-    once = solve_once(sites, stencils, basis, smoothing, values)
-    by_lu = System(sites, stencils, basis, smoothing).solve(values)
+    once = solve_once(Observations(sites, values), stencils, basis, smoothing)
+    by_lu = System(Observations(sites, values), stencils, basis, smoothing).solve(values)
     assert_allclose(*(at(targets, sites, stencils, basis, s) for s in (once, by_lu)), atol=1e-8)
 
 
@@ -68,10 +71,11 @@ def test_a_patch_does_not_depend_on_its_batch(rng):
     """The first patch is wide, which makes it indefinite, so it falls back on LU."""
     points = np.vstack([0.1 * rng.random((42, 2)), 1 + 9 * rng.random((21, 2))])
     sites, stencils = patches(rng, points, 21)[0], np.arange(63).reshape(3, 21)[::-1].copy()
-    problem = RBF("linear", degree=-1)._basis(sites, 1.0), np.full(63, 5.0), wave(sites.points)
-    together = solve_once(sites, stencils, *problem)
+    problem = RBF("linear", degree=-1)._basis(sites, 1.0), np.full(63, 5.0)
+    data = Observations(sites, wave(sites.points))
+    together = solve_once(data, stencils, *problem)
     for stencil, weights in zip(stencils, together.weights, strict=True):
-        assert_array_equal(solve_once(sites, stencil[None], *problem).weights[0], weights)
+        assert_array_equal(solve_once(data, stencil[None], *problem).weights[0], weights)
 
 
 @pytest.mark.parametrize("scales", [[1], [1, 1e-9], [1, 0, 1], [3, 1, 1e-4, 1, 2, 1e3]])
