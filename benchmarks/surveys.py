@@ -6,8 +6,8 @@ import pandas as pd
 import geointerp
 
 from . import harness
-from .inputs import frame_of
 from .survey_layouts import FINAL, surveys
+from .values import frame_of
 
 MODELS = {
     "idw": geointerp.IDW(),
@@ -31,9 +31,7 @@ def scored(model, survey, places, truth, validates):
     if validates:
         frame = frame_of(survey.points, survey.values, None).assign(track=survey.groups)
         groups = None if survey.groups is None else "track"
-        check = geointerp.cross_validate(
-            frame, model, column=frame.columns[0], groups=groups, folds="map"
-        )
+        check = geointerp.cross_validate(frame, model, column="z", groups=groups, folds="map")
         found["map over true"] = check.scores["rmse"] / rmse
     return found
 
