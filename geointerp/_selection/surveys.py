@@ -7,6 +7,7 @@ constants were set by judgement, on the design fields of benchmarks/surveys.py.
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -70,6 +71,15 @@ class Survey:
 
 def survey_of(data: Observations) -> Survey | None:
     """None if the stations are scattered, so that each can be held out alone."""
+    if data not in _found:  # it is asked for each block of a map
+        _found[data] = _find(data)
+    return _found[data]
+
+
+_found: WeakKeyDictionary[Observations, Survey | None] = WeakKeyDictionary()
+
+
+def _find(data: Observations) -> Survey | None:
     key = tuple(None if each is None else each.tobytes() for each in (data.groups, data.is_edge))
     survey = data.sites.cached(("survey", key), lambda: _from_positions(data))
     if survey is None or (survey.form == "lattice" and data.fills_holes):
