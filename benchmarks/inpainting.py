@@ -82,15 +82,15 @@ def with_fsr(image, holes):
     return result
 
 
-def cpu_times(*functions, repeats=2):
-    """The least processor time of each, over all threads. They take turns."""
+def cpu_times(*functions):
+    """The processor time of each, over all threads."""
 
     def timed(function):
         start = time.process_time()
         function()
         return time.process_time() - start
 
-    return np.min([list(map(timed, functions)) for _ in range(repeats)], axis=0)
+    return list(map(timed, functions))
 
 
 def texture_beside_fsr(folder):
@@ -111,7 +111,7 @@ def texture_speed(folder):
     for kind in ("scratches", "blocks"):
         holes = np.tile(read(folder / f"images/{kind}.png") > 0, (8, 8))
         fill = partial(laplace_fill, image, mask=holes, texture=True)
-        ours, theirs = cpu_times(fill, partial(with_fsr, image, holes), repeats=1)
+        ours, theirs = cpu_times(fill, partial(with_fsr, image, holes))
         harness.compare(f"2048 × 2048 with {kind}, processor time", ours, "FSR", theirs)
 
 
@@ -171,6 +171,7 @@ def guided(folder):
 
 def costs():
     for name, image in damaged_images().items():
+        laplace_fill(image[:256, :256], interval=0.9)  # loads the kernels
         chosen = laplace_fill(xr.DataArray(image), tension="auto").attrs["fill_tension"]
         options = [{"tension": t, **more} for t in (chosen, 1) for more in ({}, {"interval": 0.9})]
         fills = (partial(laplace_fill, image, **each) for each in ({"tension": "auto"}, *options))

@@ -31,6 +31,18 @@ def active_client() -> Any:
     return owner if hasattr(owner, "gather") else None
 
 
+def computed(*items: Any, **options: Any) -> tuple[Any, ...]:
+    """As `dask.compute`, for one of several graphs in a row that share tasks.
+
+    A cluster may fail on a task that it still knows, fused in another way, from the graph before.
+    A round trip lets the client release that graph before it submits the next.
+    """
+    results = dask.compute(*items, **options)
+    if (client := active_client()) is not None:
+        client.nthreads()
+    return results
+
+
 def array_from_graph(
     graph: Mapping[Any, Any], name: str, chunks: tuple[tuple[int, ...], ...], meta: np.ndarray
 ) -> da.Array:

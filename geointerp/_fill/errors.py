@@ -27,6 +27,10 @@ class FillErrors:
     slopes: Floats
     table: Floats  # the quantiles of error over scale, as (`PROBABILITIES`, `DEPTHS`)
     cases: int
+    least_depths: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # Below those tried, errors are not taken to fall.
 
     @classmethod
     def fit(cls, around: Surroundings, errors: Floats) -> "FillErrors":
@@ -46,11 +50,16 @@ class FillErrors:
         for depth in DEPTHS.clip(*np.quantile(depths, [0.001, 0.99])):
             weights = np.cumsum(1 / (1 + ((depths - depth) / _BANDWIDTH) ** 2) ** 3)
             table.append(np.interp(_SIZES * weights[-1], weights, scores))
-        return cls(slopes, (np.sign(PROBABILITIES - 0.5) * table).T.copy(), len(errors))
+        near, wide = np.quantile(around[:2], 0.001, axis=1)
+        return cls(
+            slopes, (np.sign(PROBABILITIES - 0.5) * table).T.copy(), len(errors), (near, wide)
+        )
 
     def distribution(
         self, around: Surroundings, estimate: Floats, limits: tuple[float, float]
     ) -> Distribution:
+        depth, wide_depth = map(np.maximum, around[:2], self.least_depths)
+        around = around._replace(depth=depth, wide_depth=wide_depth)
         scale = around.unit * np.exp(self.slopes @ _terms(around))
 
         def quantiles(probabilities: Floats) -> Floats:

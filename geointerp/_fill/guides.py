@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
+from .._dask import computed
 from .._errors import quietly, warn
 from .._options.spelling import keyword
 from .._threads import thread_map
@@ -81,7 +82,7 @@ def unseen_holes(source: CellType, values: Any, marks: Any, guides: Guides) -> A
     unseen: Any = cell_by_cell(source.missing, CellType(np.dtype(bool)), values, marks)
     for covariate in guides.covariates.values():
         unseen = unseen & np.isnan(_like(values, covariate))
-    return unseen if unseen.any() else None
+    return unseen if computed(unseen.any())[0] else None
 
 
 def _all_series(
@@ -179,7 +180,7 @@ def _are_empty(series: Series) -> NDArray[np.bool_]:
     test = partial(_are_known, series.source)
     if isinstance(series.values, da.Array):
         known = cell_by_cell(test, CellType(np.dtype(bool)), series.values, series.marks)
-        return ~np.asarray(known.any(axis=(1, 2)))
+        return ~computed(known.any(axis=(1, 2)))[0]
     return np.array([not test(*series.slice(k)).any() for k in range(len(series.values))])
 
 

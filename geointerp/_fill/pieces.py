@@ -6,14 +6,13 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike, NDArray
 
-from .._dask import array_from_graph
+from .._dask import array_from_graph, computed
 from .._threads import thread_map
 from .._types import Floats
 from .cell_types import CellType
@@ -42,7 +41,7 @@ class Fields:
         """The fields at several indices, in one pass over the chunks."""
         parts: Any = [[None if a is None else a[place] for a in self.arrays] for place in places]
         if isinstance(self.values, da.Array):
-            parts = dask.compute(*parts)
+            parts = computed(*parts)
         return [self.source.to_field(*part) for part in parts]
 
 

@@ -109,7 +109,10 @@ def _warn_if_unsupported(uncertainty: Uncertainty, cases: int, sums: Floats) -> 
             "statistics are NaN in the holes. Give a larger part of the raster."
         )
     if empty := np.count_nonzero(has_holes & ~has_data):
-        warn(f"The statistics are NaN in the {empty:,} bands or slices that have no known cell.")
+        warn(
+            f"The statistics are NaN in bands or slices with no known cell: "
+            f"{empty:,} of {has_data.size:,}."
+        )
 
 
 def refine(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._dask import computed
 from .._types import Floats, Ints
 from .cell_types import CellType
 from .kernels import pyramid
@@ -94,7 +95,7 @@ def survey(fields: Fields) -> Floats:
     """Read the images once for their sums, as (..., band, row, column, sum)."""
     summing = partial(_sums_of_bands, fields.source)
     sums = map_pieces(lambda *_: summing, fields.arrays, 4, float, key=summing, shrink=BLOCK)
-    return np.ascontiguousarray(np.moveaxis(np.asarray(sums), 0, -1))
+    return np.ascontiguousarray(np.moveaxis(computed(sums)[0], 0, -1))
 
 
 def _sums_of_bands(source: CellType, *arrays: Any) -> Floats:

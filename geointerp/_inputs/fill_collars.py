@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-import dask
 import numpy as np
 import shapely
 import xarray as xr
 
+from .._dask import computed
 from .._errors import warn
 from .._options.spelling import keyword
 from .fill_masks import Dims
@@ -53,6 +53,6 @@ def _known_anywhere(missing: xr.Variable, dims: Dims) -> xr.Variable:
 def _footprint(known: xr.Variable) -> shapely.Geometry:
     """The hull of the known cells' centres, in columns and rows."""
     cells = known.data
-    seen, first, last = dask.compute(cells.any(1), cells.argmax(1), cells[:, ::-1].argmax(1))
+    seen, first, last = computed(cells.any(1), cells.argmax(1), cells[:, ::-1].argmax(1))
     columns, rows = np.r_[first[seen], cells.shape[1] - 1 - last[seen]], np.flatnonzero(seen)
     return shapely.multipoints(np.column_stack([columns, np.tile(rows, 2)])).convex_hull

@@ -42,6 +42,8 @@ def write_picture(write_tiff: Callable[[Path], object], path: Path, source: str)
     with opened(source) as file:
         if profile := file.tags(ns="COLOR_PROFILE").get("SOURCE_ICC_PROFILE"):
             options["SOURCE_ICC_PROFILE"] = profile
+        if file.driver == driver == "PNG":  # A scan may have one bit a cell.
+            options |= {k: v for k, v in file.tags(1, "IMAGE_STRUCTURE").items() if k == "NBITS"}
     with replacing(path, [".aux.xml"]) as draft:
         write_tiff(tiff := draft.with_suffix(".tif"))
         with opened(str(tiff)) as file:

@@ -51,6 +51,14 @@ def test_a_photograph_comes_back_as_one(run, mode):
         assert jpeg.getexif()[0x0112] == 6
 
 
+def test_a_scan_of_one_bit_stays_black_and_white(run):
+    Image.fromarray((X > 24) | SCRATCH).save("scan.png")
+    Image.fromarray(SCRATCH).save("mask.png")
+    run("fill scan.png out.png --mask mask.png")
+    with Image.open("out.png") as png:
+        assert_array_equal(np.asarray(png.convert("L")), 255 * (X > 24))
+
+
 def test_a_png_keeps_its_place_and_refuses_what_it_cannot_hold(run):
     create(np.where(SCRATCH, 0, PHOTO[..., 0])[None].astype(np.uint16), nodata=0).close()
     run("fill in.tif out.png")

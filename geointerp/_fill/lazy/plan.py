@@ -13,13 +13,12 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from tqdm.dask import TqdmCallback
 
-from ..._dask import copied
+from ..._dask import computed, copied
 from ..._types import Bools, Floats
 from ..border import values_on_border
 from ..cell_types import EXCLUDED, CellType, Marks
@@ -142,7 +141,7 @@ def _sides_of(images: da.Array, blocks: Blocks) -> list[Floats]:
         rows, columns = blocks[block].within(blocks.whole)
         lines = ((0, columns), (-1, columns), (rows, 0), (rows, -1))
         outer = np.flatnonzero(np.equal(blocks[block], blocks.whole))
-        found = dask.compute(*(images[..., *lines[side]] for side in outer))
+        found = computed(*(images[..., *lines[side]] for side in outer))
         for side, values in zip(outer, found, strict=True):
             sides[side][..., columns if side < 2 else rows] = values
     return sides
@@ -195,7 +194,7 @@ def _label_holes(fields: list[LazyField], equation: Equation) -> list[HoleLabell
         summaries = graphs.results(field.name("label", equation), calls, *field.arrays.values())
         jobs.append((summaries, 0 if field.marks is None else (field.marks == EXCLUDED).sum()))
     # Optimised apart, the two kinds of collection would each read the source.
-    return [HoleLabelling(blocks, *job) for job in dask.compute(*jobs, optimize_graph=False)]
+    return [HoleLabelling(blocks, *job) for job in computed(*jobs, optimize_graph=False)]
 
 
 def _apply_limits(

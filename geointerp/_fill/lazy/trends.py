@@ -12,7 +12,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode
 
-from ..._dask import array_from_graph
+from ..._dask import array_from_graph, computed
 from ..._types import Floats
 from ..cell_types import FLOAT, CellType
 from ..trends import Series, Trend, fit_trends, sample_of, trend_dtype
@@ -38,7 +38,7 @@ def lazy_trends(series: Series, everywhere: bool = False) -> da.Array:
         }
         layers = HighLevelGraph.from_collections(f"fit-{name}", fits, inputs)
         found = graphs.results(f"fitted-{name}", firsts, Delayed(None, layers, layer=f"fit-{name}"))
-        fitted = {first: trends for (first,), trends in found.compute().items()}
+        fitted = {first: trends for (first,), trends in computed(found)[0].items()}
     tasks: dict[Any, Any] = {} if fitted else fits
     for group, context in series.groups():
         for index in group:
