@@ -19,6 +19,7 @@ from .header import (
     units_of,
 )
 from .names import listed, matching, unique_names
+from .second_table import warn_of_table_above
 from .table import MAX_SHEET_CELLS, RawTable, ReadOptions, check_limit
 
 
@@ -35,6 +36,7 @@ def read_workbook(
             _check_extents(book, options)
         sheet, rows, layout = _choose_sheet(book, options)
         cells = _cells(book, sheet, options)
+    warn_of_table_above(rows, layout)
     header = [] if layout.header is None else rows[layout.header]
     header = header + [""] * (cells.shape[1] - len(header))
     names = unique_names(header)

@@ -21,6 +21,7 @@ WKT = re.compile(
     r"(?:SRID=(\d+);)?\s*(?=(?:MULTI)?(?:POINT|LINESTRING|POLYGON)\s*(?:Z?M?\s*\(|EMPTY))", re.I
 )
 HORIZONTAL_RULE = re.compile(r"[-=_+|:*#~`\s]*(?:[-=_*~]{3}|```\w*)[-=_+|:*#~\s]*")
+_GEOMETRY_NAME = re.compile(r"(?:\w+_)?(?:geom|geometry|wkt|shape)", re.I)
 _UNIT_CELL = re.compile(rf"\(.*\)|\[.*\]|{UNIT}|UTC|[CFK]|met(?:er|re)s|units?", re.I)
 _RDB_FORMAT = re.compile(r"\d+[sdn]|[sdn]")  # USGS gives each column's width and type: 15s
 
@@ -90,8 +91,10 @@ def find_layout(rows: Sequence[Row], options: ReadOptions) -> TableLayout | None
         named = True
     elif not (is_unnamed(options.x or "") and is_unnamed(options.y or "")):
         first = next(number for number in data if len(rows[number]) == width)
-        header = max(set(_full_rows(rows[:first], width)) - set(data), default=None)
-        named = any(map(WKT.match, rows[first]))
+        above = sorted(set(_full_rows(rows[:first], width)) - set(data), reverse=True)
+        if named := any(map(WKT.match, rows[first])):
+            above.sort(key=lambda number: _likeness_to_data(rows[number], rows[first]))
+        header = next(iter(above), None)
     if header is None:
         return TableLayout(None, None, data[0], width, False)
     named = named or has_coordinate_names(rows[header], options)
@@ -105,6 +108,14 @@ def _full_rows(rows: Sequence[Row], width: int) -> list[int]:
         for number, row in enumerate(rows)
         if sum(map(bool, row)) > max(width / 2, 1) and not (_is_blank(row) or _is_units(row))
     ]
+
+
+def _likeness_to_data(row: Row, record: Row) -> tuple[bool, bool, bool]:
+    """Tell a header from the stations below it whose well-known text is missing or unreadable."""
+    pairs = list(zip(row, record, strict=False))
+    name = next((cell for cell, below in pairs if WKT.match(below)), "")
+    has_numbers = any(is_value(cell) and is_value(below) for cell, below in pairs)
+    return not _GEOMETRY_NAME.fullmatch(name), len(row) != len(record), has_numbers
 
 
 def _is_like_the_rest(rows: Sequence[Row], data: list[int], options: ReadOptions) -> bool:

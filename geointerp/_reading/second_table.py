@@ -1,6 +1,7 @@
-"""Find a second table in a sheet, beside the first or below it."""
+"""Find a second table in a sheet, beside the first, above it or below it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from .._errors import warn
 from .columns import is_text
-from .header import has_coordinate_names, is_value
+from .header import Row, TableLayout, has_coordinate_names, is_value
 from .identifiers import is_identifier_name, station_key
 from .names import listed, matching
 from .positions import Positions
@@ -67,6 +68,24 @@ def _identifier_out_of_step(places: pd.DataFrame, readings: pd.DataFrame) -> str
         if theirs.isin(own).mean() > 0.5:
             return None if own.reindex(theirs.index).eq(theirs).all() else str(name)
     return None
+
+
+def warn_of_table_above(rows: Sequence[Row], layout: TableLayout) -> None:
+    """Warn if the rows above the header are no preamble, but numbers for the stations below."""
+    if not (layout.header and layout.has_coordinate_names):
+        return
+    above = [row[0] for row in rows[: layout.header] if any(map(is_value, row[1:]))]
+    shared = {
+        cell
+        for row in rows[layout.start :]
+        for cell in {*row}.intersection(above)
+        if cell and (cell == row[0] or not is_value(cell))  # other numbers match by chance
+    }
+    if len(shared) > 1:
+        warn(
+            f"A second table seems to stand above the stations, with rows for "
+            f"{listed(sorted(shared), 5)}, and it was left out. Save it as another file."
+        )
 
 
 def start_of_table_below(frame: pd.DataFrame, positions: Positions) -> int | None:

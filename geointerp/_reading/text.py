@@ -33,6 +33,7 @@ from .header import (
 from .lines import realigned, split_words, warn_of_footer, without_footer
 from .names import unique_names
 from .numbers import MISSING_WORDS, decimal_marks, is_code, is_number, parse_number
+from .second_table import warn_of_table_above
 from .table import (
     FIXED,
     MAX_COLUMNS,
@@ -114,6 +115,7 @@ def read_text(stored: bytes, options: ReadOptions, file: Path | None = None) -> 
         return table
     head = _find_head(lines, options)
     layout = head.layout
+    warn_of_table_above(head.rows, layout)
     above = skipped + head.lines[layout.start]
     body = _Body(data[_offset(data, above) :], head.separator, above + 1)
     if b"#" in body.data or b"`" in body.data:

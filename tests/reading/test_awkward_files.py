@@ -6,6 +6,7 @@ from contextlib import closing
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -132,3 +133,35 @@ def test_other_remarks_of_gdal_become_one_warning(tmp_path):
         file.execute("update a set day = 'soon'")
     (warning,) = read_noting(tmp_path / "a.gpkg")[1].splitlines()
     assert warning.startswith("Part of 'a.gpkg' may have been misread") and "soon" in warning
+
+
+@pytest.mark.parametrize("title", ["", "Source,Survey\n"])
+@pytest.mark.parametrize(
+    ("header", "bad"),
+    [("elev,geometry", "10.0,oops"), ("elev,place", "10.0,oops"), ("elev,WKT", "high,oops")],
+)
+def test_a_first_row_with_bad_well_known_text_is_not_the_header(tmp_path, title, header, bad):
+    text = f"{title}{header}\n{bad}\n20,POINT (8 47)\n30,POINT (9 48)\n"
+    stations, warned = read_noting(save(tmp_path, text), crs=4326)
+    assert list(stations["elev"].astype(str))[-1] in ("30", "30.0")
+    assert "oops" in warned
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    ("above", "is_table"),
+    [
+        ("site,rain\na,10\nb,20", True),
+        ("Year,2020\nStations,2\n8,3\n9,4", False),
+        ("a,Airport\nb,Bridge", False),
+    ],
+)
+def test_a_table_above_the_stations_is_warned_of(tmp_path, suffix, above, is_table):
+    text = f"{above}\n\nsite,lon,lat\na,8,47\nb,9,48\n"
+    path = save(tmp_path, text)
+    if suffix == "xlsx":
+        cells = pd.DataFrame([dict(enumerate(line.split(","))) for line in text.splitlines()])
+        cells.to_excel(path := tmp_path / "stations.xlsx", header=False, index=False)
+    stations, warned = read_noting(path)
+    assert list(stations["site"]) == ["a", "b"]
+    assert ("second table" in warned) == is_table
