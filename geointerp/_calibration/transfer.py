@@ -77,6 +77,8 @@ def error_ratios(data: Observations, survey: Survey, sample: MapSample, refit: R
         on_lines = fitted.evaluate(plain.cells(stations)).values, fitted.held_out(cases)
         misfit, held_out = np.nanmean((on_lines - data.values[stations]) ** 2, axis=1)
         return np.hypot(_between_contours(data, survey, sample), (misfit / held_out) ** 0.5)
+    if not np.ptp(data.values[at_map_scale(plain, survey)]):
+        return np.ones(len(sample.stations))  # there is no variogram to simulate
     spectrum, shared = _spectrum(plain, survey)
     at_cases, at_cells = [], []
     for _ in range(_FIELDS):

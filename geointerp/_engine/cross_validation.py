@@ -55,7 +55,9 @@ def held_out_like_the_map(
     No reading of a survey can be held out as near to the rest as a cell is, and in the same way.
     """
     places, scale = np.bincount(sample.stations, minlength=len(data)), np.ones(len(data))
-    if (survey := survey_of(data)) is None or not isinstance(kind, Continuous):
+    survey = survey_of(data)
+    # A single line, such as one lap of a lake, cannot be held out whole.
+    if not (survey and np.ptp(survey.lines[data.readings]) and isinstance(kind, Continuous)):
         fold = folds_like_the_map(data, sample, seed)
     else:
         fold = assign_folds(data, Folding(FOLDS, seed=seed), survey.lines)

@@ -166,3 +166,28 @@ def test_the_command_line_gives_the_same(tmp_path, capsys):
 def test_combinations_that_make_no_sense_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         cross_validate(small_passes().assign(one=1), IDW(), column="z", **options)
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_dates_can_name_the_groups(zone):
+    frame = small_passes()
+    codes = pd.factorize(frame.track, sort=True)[0]
+    frame["track"] = np.where(codes > 0, codes, np.nan)
+    frame["day"] = pd.Timestamp("2020", tz=zone) + pd.to_timedelta(frame.track, "D")
+    by_day = cross_validate(frame, IDW(), column="z", groups="day")
+    by_track = cross_validate(frame, IDW(), column="z", groups="track")
+    assert by_day.scores["rmse"] == pytest.approx(by_track.scores["rmse"])
+
+
+@pytest.mark.parametrize("groups", [None, "track"])
+def test_constant_tracks_have_no_error_on_the_map(groups):
+    frame = small_passes().assign(z=5.0)
+    result = cross_validate(frame, IDW(), column="z", groups=groups, folds="map")
+    assert result.scores["rmse"] == pytest.approx(0, abs=1e-12)
+
+
+def test_one_lap_of_a_lake_is_validated_in_blocks():
+    angles = np.linspace(0, 2 * np.pi, 100, endpoint=False)
+    ring = gpd.points_from_xy(300 * np.cos(angles), 300 * np.sin(angles), crs=32632)
+    lap = gpd.GeoDataFrame({"z": np.sin(angles)}, geometry=ring)
+    assert cross_validate(lap, IDW(), column="z", folds="map").scores["rmse"] > 0.05

@@ -37,7 +37,7 @@ def read_column(
     """A column or coordinate, laid out as the variable's values are."""
     column = data[name]
     if isinstance(data, gpd.GeoDataFrame):
-        if not (kind.classes or is_categorical(column)):
+        if not (kind.classes or is_categorical(column) or column.dtype.kind in "mM"):
             kind = with_classes(kind.name, classes_in(data, name))
         values, kind = encode(column, kind)
         return values[variable.rows], kind
