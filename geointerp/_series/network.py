@@ -16,6 +16,7 @@ from .between_stations import Covariance, Predictions
 _ONE_GROUP, _GROUP = 200, 100
 # The shares of the prior are tried in turn, each for some steps of EM, while the error falls.
 _SHRINKAGES, _STEPS = (0.8, 0.55, 0.3, 0.12, 0.04, 0.01), 4
+_DATES_FOR_CHOOSING = 2500
 _FEWEST_FOR_TREND = 20
 _FEWEST_CONSTANT = 5  # equal readings, from which a station is taken to be constant
 
@@ -107,25 +108,26 @@ def _predict_group(
     values = values - trends
     visible = [np.where(hidden, np.nan, values) for hidden in trials]
     fits = [Covariance.first_guess(table, distances) for table in visible]
+    dates = np.flatnonzero(np.isfinite(values).any(axis=1))
+    some = np.sort(np.random.default_rng(0).permutation(dates)[:_DATES_FOR_CHOOSING])
+    fits = _best_shrunk(fits, values[some], [hidden[some] for hidden in trials])
+    for fit, table in zip([fits[0], *fits], [values, *visible], strict=True):
+        fills = _predict(table, fit.improved(table, _STEPS), timeline, core)
+        yield fills._replace(estimate=fills.estimate + trends[:, core])
+
+
+def _best_shrunk(fits: list[Covariance], values: Floats, trials: list[Bools]) -> list[Covariance]:
     best, least = fits, np.inf
     for shrinkage in _SHRINKAGES:
-        fits = [
-            replace(fit, shrinkage=shrinkage).improved(table, _STEPS)
-            for fit, table in zip(fits, visible, strict=True)
-        ]
-        squares = sum(
-            np.where(hidden, (fit.completed(table) - values) ** 2, 0).sum(axis=0)
-            for fit, table, hidden in zip(fits, visible, trials, strict=True)
-        )
+        tried, squares = [], np.zeros(values.shape[1])
+        for fit, hidden in zip(best, trials, strict=True):
+            table = np.where(hidden, np.nan, values)
+            tried.append(replace(fit, shrinkage=shrinkage).improved(table, _STEPS))
+            squares += np.where(hidden, (tried[-1].completed(table) - values) ** 2, 0).sum(axis=0)
         if (error := np.sqrt(squares).sum()) >= least:  # The root keeps one station from deciding.
             break
-        best, least = fits, error
-    for fit, table in [
-        (best[0].improved(values, _STEPS), values),
-        *zip(best, visible, strict=True),
-    ]:
-        fills = _predict(table, fit, timeline, core)
-        yield fills._replace(estimate=fills.estimate + trends[:, core])
+        best, least = tried, error
+    return best
 
 
 def _own_trends(values: Floats, times: Floats) -> Floats:
