@@ -26,6 +26,7 @@ nav:
       - Filling holes: filling.md
       - Surveys: surveys.md
       - Series: series.md
+      - Daily maps: tuning.md
       - Reading stations: reading.md
       - Export and figures: export.md
       - command-line.md

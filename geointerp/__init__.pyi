@@ -1,10 +1,12 @@
 from ._api.filling import laplace_fill as laplace_fill
 from ._api.interpolation import interpolate as interpolate
+from ._api.json_reading import model_from_json as model_from_json
 from ._api.resampling import resample as resample
 from ._api.screening import find_outliers as find_outliers
 from ._api.smoothing import smooth as smooth
 from ._api.station_series import fill_series as fill_series
 from ._api.synthesis import synthesize as synthesize
+from ._api.tuning import tune as tune
 from ._api.validation import Validation as Validation
 from ._api.validation import cross_validate as cross_validate
 from ._errors import GeointerpError as GeointerpError

@@ -17,6 +17,13 @@ from .methods import method_options
 
 def chosen_model(args: Namespace) -> Model:
     given: dict[str, Any] = method_options(args)
+    if args.model:
+        from .._api.json_reading import model_from_json  # late: it imports most methods
+
+        try:
+            return model_from_json(args.model.read_bytes())
+        except InputError as error:
+            raise InputError(f"{args.model}: {error}") from None
     if isinstance(terms := given.get("variogram"), tuple):
         if len(terms) not in (4, 5):
             raise InputError(

@@ -84,17 +84,20 @@ class Auto(DistanceModel):
     def neighbor_count(self) -> int | None:
         return Kriging().neighbor_count()
 
-    def _candidates(self) -> dict[str, DistanceModel]:
+    def _candidates(self, data: Observations) -> dict[str, DistanceModel]:
         options: dict[str, Any] = {"rescale": self.rescale} if self.rescale else {}
         if self.anisotropy is not None:
             options["anisotropy"] = self.anisotropy
+        # A thin plate would extrapolate a slope across a line of stations.
+        kernel: Any = "linear" if data.sites.is_nearly_collinear else "thin_plate_spline"
         return {
             "kriging": Kriging(**options),
-            "rbf": RBF(smoothing="auto", **options),
+            "rbf": RBF(kernel, smoothing="auto", **options),
             # With few neighbours and a low power, IDW would put facets on the map.
             "idw": IDW(power="auto", neighbors=48, smoothing="auto", **options),
             "fuzzy": Fuzzy(**options),
             "loess": Loess(**options),
+            **({} if data.covariates is None else {_CURVED: Kriging(**options)}),
         }
 
     def metric_sites(self, sites: Sites) -> Sites:
@@ -110,15 +113,29 @@ class Auto(DistanceModel):
     def open_settings(self) -> list[str]:
         return [*super().open_settings, "chosen", "scores", "members"]
 
+    def fit_members(self, data: Observations) -> dict[str, Predictor]:
+        return _fit_members(self._candidates(data), data)
+
+    def blend_of(self, members: dict[str, Estimator], errors: list[Floats]) -> "Blend":
+        """One blend for many slices, from the held-out errors of each, as (cases, members)."""
+        scaled = np.vstack([each / (np.sqrt(np.mean(each**2)) or 1) for each in errors])
+        prior = _WITH_COVARIATES if _CURVED in members else _PLAIN
+        weights = prior.stacked(list(members), scaled)
+        scores = np.sqrt(np.mean(np.vstack(errors) ** 2, axis=0)).tolist()
+        return Blend(
+            self,
+            dict(compress(members.items(), weights)),
+            [weights[weights > 0].tolist()] * 2,  # no one reading sways them, so one fold serves
+            dict(zip(members, scores, strict=True)),
+        )
+
     def _fit(self, data: Observations) -> "FittedAuto":
-        candidates, prior = self._candidates(), _PLAIN
-        if data.sites.is_nearly_collinear:  # a thin plate would extrapolate a slope across them
-            candidates["rbf"] = replace(candidates["rbf"], kernel="linear")  # type: ignore[call-arg]
+        candidates, prior = self._candidates(data), _PLAIN
         if len(data) < _FEWEST_STATIONS or np.ptp(data.values) == 0:
             plain = IDW(rescale=self.rescale, anisotropy=self.anisotropy).for_numbers().fit_to(data)
             return FittedAuto(self, data, {"idw": plain}, np.ones((1 + _FOLDS, 1)), {})
         if data.covariates is not None:
-            candidates[_CURVED], prior = candidates["kriging"], _WITH_COVARIATES
+            prior = _WITH_COVARIATES
             terms_for(data.covariates, curved=False)  # for its warnings
 
         sample = _patches(data)
@@ -247,7 +264,8 @@ class FittedAuto(Fitted[Auto]):
         predicted = np.column_stack(
             [fit.held_out(cases._replace(exact=False)) for fit in self._fits]
         )
-        return (predicted * self._weights_by_fold[cases.stations % _FOLDS]).sum(axis=1)
+        weights = self._weights_by_fold
+        return (predicted * weights[cases.stations % len(weights)]).sum(axis=1)
 
     def calibrate(self) -> ErrorModel:
         return calibrate(self.data, self.held_out, self.settled.fit_to, drift=self._drift)

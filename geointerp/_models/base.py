@@ -30,9 +30,11 @@ from .._geometry.space import EARTH, PLANE, Rescale
 from .._options.methods import KIND_OF_VALUE
 from .._options.spelling import keyword, option_name
 from .._selection.search import best_options
+from .._stages.classes import Likeliest
 from .._stages.compose import compose
 from .._stages.drift import WithDrift
 from .fitted_model import FittedModel
+from .json_writing import to_json
 
 Automatic = Literal["auto"]
 Anisotropy = tuple[float, float] | Automatic | None
@@ -166,10 +168,18 @@ class Model(ABC):
             assert data is not None
             return FittedModel(self, estimator.fit_to(data))
 
+    def to_json(self) -> str:
+        """The method, its options and any choices as text, which `model_from_json` reads.
+
+        It holds no readings and no code, and every later release can read it.
+        """
+        return to_json(self)
+
     def estimator_for(self, table: StationTable) -> Estimator:
         """This method within the stages that its options and the table's kind of value call for."""
         table.kind.refuse([*self.value_options, *["sigma"] * (table.sigma is not None)])
-        if self._settled is not None and not isinstance(table.kind, Classes):
+        are_classes = isinstance(table.kind, Classes)
+        if self._settled is not None and isinstance(self._settled, Likeliest) == are_classes:
             return self._settled
         plain = replace(self, **dict.fromkeys(self.value_options)) if self.value_options else self
         return compose(plain.for_numbers(), table.kind, self.outliers is not None)

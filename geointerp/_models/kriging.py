@@ -30,9 +30,9 @@ from .._threads import thread_map
 from .._types import Floats
 from .._variography.empirical import EmpiricalVariogram, empirical_variogram
 from .._variography.fitting import Fit, ranked_variograms
-from .._variography.likelihood import shared_nugget
+from .._variography.likelihood import Likelihood, shared_nugget
 from .._variography.plane import Plane
-from .._variography.variogram import Variogram, VariogramModel
+from .._variography.variogram import Variogram, VariogramModel, VariogramShape, scaled
 from .base import Anisotropy, Automatic, DistanceModel
 from .fitted import Fitted
 
@@ -121,7 +121,8 @@ class Kriging(DistanceModel):
         check_size(self.neighbors, len(sites))
         given = None if is_auto(self.anisotropy) else self.anisotropy
         if isinstance(self.variogram, Variogram):
-            return replace(self, anisotropy=given, detrend=self.detrend is True)._fit(data)
+            model = replace(self, anisotropy=given, detrend=self.detrend is True)
+            return model._with_sill_of(data)._fit(data)
         plane = Plane.through(sites.world, values)(sites.world)
         trials = gap_trials(data)
         detrend = self.detrend
@@ -165,6 +166,24 @@ class Kriging(DistanceModel):
         )
         margin = _CLEAR_GAIN if data.groups is None else 0  # groups are a reason to doubt them
         return rival if other < (1 - margin) * own else fitted
+
+    def _with_sill_of(self, data: Observations) -> "Kriging":
+        """A variogram that is only a shape gets the variance at which the data are likeliest."""
+        if not isinstance(self.variogram, VariogramShape):
+            return self
+        sites, values = data.sites, data.values
+        variance = float(values.var())
+        if variance and len(data) > 3:
+            trend = Plane.through(sites.world, values)(sites.world) if self.detrend else 0
+            residuals = values - trend
+            metric = replace(data, sites=self.metric_sites(sites))
+            likelihood = Likelihood(metric, residuals - residuals.mean())
+            variance = likelihood.score(self.correlation(sites).parameters).variance
+        return replace(self, variogram=scaled(self.variogram, variance, Variogram))
+
+    @property
+    def open_settings(self) -> list[str]:
+        return super().open_settings + ["variogram"] * isinstance(self.variogram, VariogramShape)
 
     def _fit(self, data: Observations) -> "FittedKriging":
         return FittedKriging(self, data)

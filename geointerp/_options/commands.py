@@ -109,6 +109,17 @@ COMMANDS = {
         ),
         takes_method=True,
     ),
+    "tune": Command(
+        "Make a method's choices once for a series, and store them for --model.",
+        (_STATIONS, replace(_OUT, help="The model: a .json.")),
+        (
+            OptionGroup("what to tune on", (*READINGS, _CLASSES, _MEASURING_CRS)),
+            OptionGroup("output", (OVERWRITE,)),
+            _READING,
+        ),
+        takes_method=True,
+        default_method="auto",
+    ),
     "screen": Command(
         "List the readings that their neighbours contradict.",
         (_STATIONS,),

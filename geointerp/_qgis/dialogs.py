@@ -34,7 +34,7 @@ _FILL_SERIES = Command(
 
 
 def dialogs() -> list[Dialog]:
-    own = [_dialog(name, command) for name, command in COMMANDS.items() if name != "info"]
+    own = [_dialog(name, each) for name, each in COMMANDS.items() if name not in ("info", "tune")]
     return [*own, replace(_dialog("fill_series", _FILL_SERIES), command="fill")]
 
 

@@ -48,8 +48,8 @@ class WithDrift:
             if data.variance is None or self.method.weights_stations:
                 return self.method.fit_to(data)
             return FittedWithDrift(self.method, data, DriftForm(), None)
-        form, names = self.form, tuple(kind.name for kind in data.covariates.kinds)
-        if form is None or (form.chosen and form.chosen.covariates != names):
+        form, names = self.form, {kind.name for kind in data.covariates.kinds}
+        if form is None or (form.chosen and set(form.chosen.covariates) != names):
             form = self.method.drift_form(data.sites)
         sites = self.method.metric_sites(data.sites) if form.correlation else data.sites
         return FittedWithDrift(self.method, data, form, fit_drift(replace(data, sites=sites), form))

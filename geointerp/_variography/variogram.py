@@ -172,3 +172,20 @@ class _Matern:
         nu = self.smoothness
         bessel = special.kv(nu, r)
         return np.where(np.isinf(bessel), 1.0, 2 * (r / 2) ** nu * bessel / special.gamma(nu))
+
+
+class VariogramShape(Variogram):
+    """A variogram with a total sill of 1, which each fit scales to its own data."""
+
+    @classmethod
+    def of(cls, variogram: Variogram) -> Variogram:
+        return scaled(variogram, 1 / (variogram.total_sill or 1), cls)
+
+    def __repr__(self) -> str:
+        return f"variance * ({super().__repr__()})"
+
+
+def scaled(variogram: Variogram, factor: float, kind: type[Variogram]) -> Variogram:
+    nested = variogram.nested and scaled(variogram.nested, factor, Variogram)
+    nugget, sill = factor * variogram.nugget, factor * variogram.sill
+    return kind(variogram.model, nugget, sill, variogram.range, variogram.smoothness, nested=nested)
