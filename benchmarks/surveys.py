@@ -37,11 +37,10 @@ def scored(model, survey, places, truth, validates):
 
 
 def layouts(folder, fields=FINAL, models=MODELS):
-    """Kriging and Auto choose again in each fold, so they are validated on one field."""
+    """The methods that solve again in each fold are slow, so they are validated on few fields."""
+    counts = {"idw": len(fields), "fuzzy": len(fields), "rbf": 1, "kriging": 1, "auto": 0}
     rows = {
-        (layout, method, name): scored(
-            model, *case, method not in ("kriging", "auto") or name == next(iter(fields))
-        )
+        (layout, method, name): scored(model, *case, list(fields).index(name) < counts[method])
         for name, layout, *case in surveys(folder, fields)
         for method, model in models.items()
     }

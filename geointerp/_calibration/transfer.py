@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._data.observations import Observations
-from .._errors import quietly
+from .._errors import quietly, warn
 from .._geometry.cells import Cells
 from .._geometry.kd_tree import tree_of
 from .._geometry.neighbors import nearest_distance
@@ -28,6 +28,8 @@ from .features import FeatureBuilder
 
 # These were set by judgement.
 _FIELDS = 3
+_FEWEST_LINES = 4
+_FEWEST_INDEPENDENT = 15  # fewer would stretch a 90% interval to the single largest error
 _CLASSES = 6  # of distance, in each of which the simulated errors are averaged
 
 Refit = Callable[[Observations], Any]  # fits a settled estimator, and returns its `Predictor`
@@ -40,7 +42,8 @@ def cases_on_the_map(
     assert alone.excluded is not None
     sites, sample, case_of = data.sites, survey.sample, np.full(len(data), -1)
     case_of[alone.excluded[:, 0]] = np.arange(len(alone))
-    ratios = error_ratios(data, survey, sample, refit)
+    held_out = data.values[alone.excluded[:, 0]] - predicted
+    ratios, shared = error_ratios(data, survey, sample, refit, float(np.mean(held_out**2)))
     used = (case_of[sample.stations] >= 0) & np.isfinite(ratios)
     stations = sample.stations[used]
     nearest, predicted = alone.take(case_of[stations]), predicted[case_of[stations]]
@@ -57,16 +60,27 @@ def cases_on_the_map(
     features[CONTRAST:DISTANCE] = 0  # a line's bias is not that of the cells beside it
 
     # Errors are alike across the gap that a held-out line leaves, and all along a group, whose
-    # offset is also in the errors of the groups on each side.
+    # offset is also in the errors of the groups on each side. A cell has two: its own and theirs.
     independent = len(thinned(sites, 2 * float(np.median(nearest_distance(sites, nearest))))[0])
-    if survey.form == "groups":
-        independent = min(independent, max(2 * len(np.unique(survey.lines[stations])) // 3, 1))
+    lines = len(np.unique(survey.lines[stations]))
+    if share := min(2 * shared / (float(np.mean(errors**2)) + 1e-300), 1):
+        independent = min(independent, max(int(2 * lines / 3 / share), _FEWEST_INDEPENDENT))
+    if lines < _FEWEST_LINES:
+        warn(
+            f"The readings lie on only {lines} tracks, contours or groups, which cannot show how "
+            "the ground varies between them. The intervals may be far too narrow; add more lines."
+        )
     weights = np.full(len(errors), min(independent / len(errors), 1))
     return builder, Cases(stations, predicted, features, weights, 0 * stations), errors
 
 
-def error_ratios(data: Observations, survey: Survey, sample: MapSample, refit: Refit) -> Floats:
-    """For each place, its error over that of the nearest reading without its own line."""
+def error_ratios(
+    data: Observations, survey: Survey, sample: MapSample, refit: Refit, held_out_variance: float
+) -> tuple[Floats, float]:
+    """For each place, its error over that of the nearest reading without its own line.
+
+    Also return the variance of the groups' offsets, which is part of `held_out_variance`.
+    """
     sites, rng = data.sites, np.random.default_rng(0)
     stations, case_of = np.unique(sample.stations, return_inverse=True)
     cases, cells = Exclusions(survey.without_own_line(sites, stations)), Cells.at(sample.world)
@@ -76,10 +90,10 @@ def error_ratios(data: Observations, survey: Survey, sample: MapSample, refit: R
             fitted = refit(plain)
         on_lines = fitted.evaluate(plain.cells(stations)).values, fitted.held_out(cases)
         misfit, held_out = np.nanmean((on_lines - data.values[stations]) ** 2, axis=1)
-        return np.hypot(_between_contours(data, survey, sample), (misfit / held_out) ** 0.5)
+        return np.hypot(_between_contours(data, survey, sample), (misfit / held_out) ** 0.5), 0.0
     if not np.ptp(data.values[at_map_scale(plain, survey)]):
-        return np.ones(len(sample.stations))  # there is no variogram to simulate
-    spectrum, shared = _spectrum(plain, survey)
+        return np.ones(len(sample.stations)), 0.0  # there is no variogram to simulate
+    spectrum, shared = _spectrum(plain, survey, held_out_variance)
     at_cases, at_cells = [], []
     for _ in range(_FIELDS):
         values = spectrum.field(np.vstack([sites.world, sample.world]), rng)
@@ -94,10 +108,11 @@ def error_ratios(data: Observations, survey: Survey, sample: MapSample, refit: R
         truth += rng.normal(0, spectrum.nugget**0.5, len(truth))
         at_cells.append(fitted.evaluate(cells).values - truth)
     remoteness = nearest_distance(sites, cases.cells(plain))[case_of]
-    return _by_distance(sample.distances, at_cells) / _by_distance(remoteness, at_cases)
+    ratios = _by_distance(sample.distances, at_cells) / _by_distance(remoteness, at_cases)
+    return np.where(sample.distances < remoteness, np.minimum(ratios, 1), ratios), shared
 
 
-def _spectrum(data: Observations, survey: Survey) -> tuple[Spectrum, float]:
+def _spectrum(data: Observations, survey: Survey, most_shared: float) -> tuple[Spectrum, float]:
     """That of the readings at the map's scale, and the part of its nugget that a group shares."""
     sites, coarse = data.sites, data.subset(at_map_scale(data, survey))
     variogram, anisotropy = next(ranked_variograms(coarse, None, fit_anisotropy=True))
@@ -109,7 +124,9 @@ def _spectrum(data: Observations, survey: Survey) -> tuple[Spectrum, float]:
     steps = data.values[index] - data.values[sites.tree.query(sites.points[index], [2])[1][:, 0]]
     nugget = min(spectrum.nugget, shared + (steps**2).mean() / 2)
     spectrum.sills[0] += spectrum.nugget - nugget
-    return replace(spectrum, nugget=nugget), shared
+    # Across a few groups, a smooth trend can pass for offsets.
+    excess = max(shared - most_shared, 0)
+    return replace(spectrum, nugget=nugget - excess), shared - excess
 
 
 def _by_distance(distances: Floats, errors: list[Floats]) -> Floats:

@@ -59,16 +59,18 @@ def held_out_like_the_map(
     # A single line, such as one lap of a lake, cannot be held out whole.
     if not (survey and np.ptp(survey.lines[data.readings]) and isinstance(kind, Continuous)):
         fold = folds_like_the_map(data, sample, seed)
-    else:
-        fold = assign_folds(data, Folding(FOLDS, seed=seed), survey.lines)
-        with quietly():
-            _, method, drift = model.fit_to(data).report()
-        trend = 0 if drift is None else drift.at(data.columns_at(slice(None)))
-        residuals = replace(data, values=data.values - trend)
-        ratios = error_ratios(residuals, survey, sample, method.settled.fit_to)
-        squares = np.bincount(sample.stations, np.nan_to_num(ratios, nan=1) ** 2, len(data))
-        scale = np.sqrt(np.divide(squares, places, np.full(len(data), np.nan), where=places > 0))
-    return {"fold": fold, "weight": places, "scale": scale}, _by_folds(model, data, fold, level)
+        return {"fold": fold, "weight": places, "scale": scale}, _by_folds(model, data, fold, level)
+    fold = assign_folds(data, Folding(FOLDS, seed=seed), survey.lines)
+    found = _by_folds(model, data, fold, level)
+    with quietly():
+        _, method, drift = model.fit_to(data).report()
+    trend = 0 if drift is None else drift.at(data.columns_at(slice(None)))
+    residuals, errors = replace(data, values=data.values - trend), found[0] - data.values
+    variance = _mean(errors[np.isfinite(errors)] ** 2)
+    ratios = error_ratios(residuals, survey, sample, method.settled.fit_to, variance)[0]
+    squares = np.bincount(sample.stations, np.nan_to_num(ratios, nan=1) ** 2, len(data))
+    scale = np.sqrt(np.divide(squares, places, np.full(len(data), np.nan), where=places > 0))
+    return {"fold": fold, "weight": places, "scale": scale}, found
 
 
 def warn_if_flattering(data: Observations) -> None:

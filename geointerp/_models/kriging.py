@@ -40,6 +40,7 @@ _MODELS = get_args(VariogramModel)
 # These were set by judgement, the first two on the cases of benchmarks/gaps.py with another seed.
 _LEAST_TREND = 0.1  # the share of the variance that a plane must explain
 _CLEAR_GAIN = 0.05  # in RMSE; a few wide gaps decide it, so a smaller one is chance
+_GROUP_FOLDS = 6  # each is a new solve
 _FEWEST_TO_FIX_A_PLANE = 300  # stations; among fewer, a held-out one would still sway the plane
 
 
@@ -257,6 +258,14 @@ class FittedKriging(Fitted[Kriging]):
         return Estimate(values, self._surface.size)
 
     def _excluding(self, cases: Exclusions) -> Floats:
+        if (survey := lines_of(self.data)) and survey.form == "groups":
+            # A row holds only the near part of a group, and the rest would give its offset away.
+            fold = np.where(survey.lines < 0, -1, survey.lines % _GROUP_FOLDS)
+            predicted = np.empty(len(cases.rows))
+            for number in np.unique(own := fold[cases.stations]):
+                these = own == number
+                predicted[these] = self.held_out(Fold(fold != number, cases.stations[these]))
+            return predicted
         if self._plane is not None and len(self.sites) < _FEWEST_TO_FIX_A_PLANE:
             return self._by_refitting(cases)
         return self._surface.held_out(cases.rows) + self._trend_at(self.sites.world[cases.stations])

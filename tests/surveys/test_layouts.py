@@ -130,3 +130,18 @@ def test_simulated_fields_have_their_variogram(model, rng):
     fields = np.array([spectrum.field(ends.reshape(-1, 2), rng).reshape(5, -1) for _ in range(10)])
     halves = ((fields[:, 1:] - fields[:, :1]) ** 2).mean(axis=(0, 2)) / 2
     assert_allclose(halves + spectrum.nugget, variogram(lags), rtol=0.08)
+
+
+def test_two_tracks_cannot_vouch_for_the_ground_between_them():
+    points = np.mgrid[0:50:0.5, 0:21:20].reshape(2, -1).T
+    with pytest.warns(GeointerpWarning, match="only [23] tracks"):
+        IDW().fit(points, np.sin(points[:, 0] / 9)).predict_interval([(25, 10)])
+
+
+def test_the_far_end_of_a_track_does_not_give_its_offset_away(rng):
+    track, step = np.divmod(np.arange(400), 50)
+    points = np.c_[20.0 * step - 490, 80.0 * track - 280]
+    depth = 20 - ((points / (140, 100)) ** 2).sum(axis=1) + rng.normal(0, 0.35, 8)[track]
+    depth += rng.normal(0, 0.05, 400)
+    bounds = Kriging().fit(points, depth, groups=track).predict_interval(points[:-50] + 40)
+    assert 1 < np.median(np.diff(bounds, axis=0)) < 5  # a new offset alone calls for 1.15
