@@ -127,14 +127,11 @@ def test_an_array_may_have_lines_as_its_coordinate():
     assert_allclose(array.interp_idw(at=BETWEEN), hill().interp_idw(at=BETWEEN))
 
 
-@pytest.mark.filterwarnings("ignore::geointerp.GeointerpWarning")
-@pytest.mark.filterwarnings("ignore:Leave-one-out predicts")
 def test_validation_and_screening_label_each_sample_with_its_row():
     frame = hill().set_axis(list("abc"))
-    for table in (
-        geointerp.cross_validate(frame, IDW()).predictions,
-        geointerp.find_outliers(frame, IDW()),
-    ):
+    with pytest.warns(geointerp.GeointerpWarning, match="its scores flatter the map"):
+        check = geointerp.cross_validate(frame, IDW())
+    for table in check.predictions, geointerp.find_outliers(frame, IDW()):
         assert_array_equal(table.observed, frame.v[table.index])
         assert table.distance(frame.geometry[table.index], align=False).max() < 1e-6
 
