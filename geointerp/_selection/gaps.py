@@ -73,7 +73,9 @@ def gap_trials(data: Observations) -> list[Fold]:
             for gaps in moved_gaps(data.sites)[: 2 if len(data) > _LARGE else None]
         ]
 
-    return [] if data.is_sample or lines_of(data) else data.sites.cached("gap trials", compute)
+    # Tracks are held out in their own way. Contours leave real gaps, on flats and summits.
+    on_tracks = (survey := lines_of(data)) is not None and survey.form != "contours"
+    return [] if data.is_sample or on_tracks else data.sites.cached("gap trials", compute)
 
 
 def _sampled(sites: Sites, keep: Bools) -> Gaps:

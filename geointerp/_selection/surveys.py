@@ -22,7 +22,8 @@ from .._types import Bools, Floats, Ints
 FEWEST_STATIONS = 40  # with fewer, chance can make them look like lines or a lattice
 PLACES = 1500
 _STRAIGHT = 0.925  # the share of the directions to a station's neighbours that lies along one axis
-_ON_LINES = 0.15  # of the stations; among random ones it is about 0.02
+_ON_LINES = 0.15  # of the stations; among random ones it is about 0.04
+_ON_CONTOURS = 0.1  # the same for contours, which wind on rough ground
 _REGULAR = 0.7  # spacings to the nearest station; it is 0.47 if they are random, 1.13 on a lattice
 _IN_GAPS = 0.05  # of a lattice's map; with more in wide gaps, held-out gaps serve it better
 _STRETCH = 32  # the length of a track that is held out at once, in `reach`es: eight gaps
@@ -82,11 +83,12 @@ _found: WeakKeyDictionary[Observations, Survey | None] = WeakKeyDictionary()
 def _find(data: Observations) -> Survey | None:
     key = tuple(None if each is None else each.tobytes() for each in (data.groups, data.is_edge))
     survey = data.sites.cached(("survey", key), lambda: _from_positions(data))
-    if survey is None or (survey.form == "lattice" and data.fills_holes):
-        return None  # a raster's holes are as far from its cells as those are from one another
-    if survey.form != "lattice" and _are_contours(data):
-        levels = np.unique(data.values, return_inverse=True)[1]
-        return replace(survey, form="contours", lines=_edge_apart(data, levels))
+    if survey and survey.form == "lattice":
+        # A raster's holes are as far from its cells as those are from one another.
+        return None if data.fills_holes else survey
+    if _are_contours(data):
+        levels = _edge_apart(data, np.unique(data.values, return_inverse=True)[1])
+        return Survey("contours", levels, survey.sample if survey else sample_of(data))
     return survey
 
 
@@ -145,7 +147,10 @@ def _are_contours(data: Observations) -> bool:
     index = np.intersect1d(sites.sample(1000), data.readings)
     if len(sites) < FEWEST_STATIONS or not 3 <= len(np.unique(data.values[index])) < len(index) / 3:
         return False
-    index = index[on_lines(sites, index)]
+    is_on_line = on_lines(sites, index)
+    if is_on_line.mean() < _ON_CONTOURS or sites.axis_count != 2 or sites.is_nearly_collinear:
+        return False
+    index = index[is_on_line]
     near = data.values[sites.tree.query(sites.points[index], np.arange(2, 6))[1]]
     is_level = (near == data.values[index, None]).all(axis=1)
     return bool(is_level.sum() > 0.9 * max(len(index), FEWEST_STATIONS))

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter
 
+from benchmarks.survey_layouts import contours
 from geointerp import IDW, RBF, GeointerpWarning, Kriging, Variogram, cross_validate
 from geointerp._geometry.space import MetricTransform
 from geointerp._selection.surveys import survey_of
@@ -145,3 +147,12 @@ def test_the_far_end_of_a_track_does_not_give_its_offset_away(rng):
     depth += rng.normal(0, 0.05, 400)
     bounds = Kriging().fit(points, depth, groups=track).predict_interval(points[:-50] + 40)
     assert 1 < np.median(np.diff(bounds, axis=0)) < 5  # a new offset alone calls for 1.15
+
+
+@pytest.mark.filterwarnings("ignore:Merged")
+def test_winding_contours_are_recognised_and_a_dry_day_is_not_taken_for_them(rng):
+    points, values, *_ = contours(gaussian_filter(rng.normal(size=(80, 80)), 0.7), rng)
+    data = data_of(IDW().fit(points, values))
+    assert survey_of(data).form == "contours"
+    rain = np.maximum(rng.normal(-17, 10, 3000), 0).round()
+    assert survey_of(data_of(IDW().fit(rng.random((3000, 2)), rain))) is None
